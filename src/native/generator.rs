@@ -1,0 +1,200 @@
+//! Takes runs from a counter under a generator's options, waiting where they say so.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use crate::backoff::Backoff;
+use crate::clock::Reading;
+use crate::counter::{Counter, advance};
+use crate::ids::Shape;
+use crate::step::{Now, Refusal, Rules, Run, step};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    Refused(Refusal),
+    /// The counter's permit does not cover this reading or position.
+    Lapsed,
+    /// The position is at or above the lease's ceiling.
+    Ceiling,
+    /// A caller's clock gave no reading.
+    NoReading,
+}
+
+/// Why no run was taken. The facade mends it or words the error.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fault {
+    pub cause: Cause,
+    pub position: u64,
+    pub reading: Reading,
+}
+
+#[derive(Clone, Copy)]
+pub enum Waiting {
+    Block,
+    /// The caller waits by itself. It names a word once it has waited out a tick on it.
+    Leave {
+        overdue: Option<u64>,
+    },
+}
+
+pub struct Generator {
+    pub counter: Rc<Counter>,
+    pub rules: Rules,
+    pub shape: Shape,
+    pub epoch_us: i64,
+    /// False where a used-up tick is an error.
+    pub waits: bool,
+    pub cooldown_us: Option<i64>,
+    pub ceiling: Cell<u64>,
+    /// The used-up word last seen, and the clock's tick at that time.
+    pub stall: Cell<(u64, i64)>,
+}
+
+impl Generator {
+    pub fn reading(&self, unix_us: i64) -> Reading {
+        Reading::new(unix_us, self.epoch_us, self.rules.tick_us)
+    }
+
+    /// Takes between one and `want` positions.
+    #[inline]
+    pub fn take(&self, want: u64, waiting: Waiting, clock: &mut impl FnMut() -> Option<Reading>) -> Result<Run, Fault> {
+        let mut overdue = match waiting {
+            Waiting::Block => None,
+            Waiting::Leave { overdue } => overdue,
+        };
+        let mut wait: Option<(u64, Backoff)> = None;
+        loop {
+            let fault = match self.attempt(want, overdue, clock) {
+                Err(fault) if fault.cause == Cause::Refused(Refusal::Full) => fault,
+                outcome => return outcome,
+            };
+            let (word, now) = (fault.position, fault.reading.now);
+            let (stalled_word, stalled_tick) = self.stall.get();
+            if stalled_word != word || now.tick < stalled_tick {
+                self.stall.set((word, now.tick));
+            }
+            if !self.waits || matches!(waiting, Waiting::Leave { .. }) {
+                return Err(fault);
+            }
+            let backoff = match &mut wait {
+                Some((awaited, backoff)) if *awaited == word => backoff,
+                earlier => {
+                    // A sleeper that others beat to a whole tick spins for the next, or it would starve.
+                    let cooldown_us = self.cooldown_us.filter(|_| earlier.is_none());
+                    let backoff = Backoff::new(self.rules.tick_us, now.into_us, cooldown_us, want > 1);
+                    &mut earlier.insert((word, backoff)).1
+                }
+            };
+            match backoff.next(now.into_us) {
+                Some(pause) => pause.take(),
+                None => overdue = Some(word),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn attempt(
+        &self,
+        want: u64,
+        overdue: Option<u64>,
+        clock: &mut impl FnMut() -> Option<Reading>,
+    ) -> Result<Run, Fault> {
+        let no_reading = Fault { cause: Cause::NoReading, position: 0, reading: Reading::default() };
+        let run = advance(
+            self.counter.storage.borrow().word(),
+            || clock().ok_or(no_reading),
+            |word, reading| self.choose(word, reading, want, overdue),
+        )?;
+        self.counter.floor.set(run.first + run.count);
+        Ok(run)
+    }
+
+    #[inline(always)]
+    fn choose(&self, word: u64, reading: Reading, want: u64, overdue: Option<u64>) -> Result<Run, Fault> {
+        let fault = |cause, position| Fault { cause, position, reading };
+        if word < self.counter.floor.get() {
+            return Err(fault(Cause::Lapsed, word));
+        }
+        let due = overdue == Some(word) || self.is_paced(word, reading.now);
+        let Run { first, count } =
+            step(&self.rules, word, reading.now, want, due).map_err(|refusal| fault(Cause::Refused(refusal), word))?;
+        let (ceiling, permit) = (self.ceiling.get(), self.counter.permit.get());
+        if first >= ceiling {
+            return Err(fault(Cause::Ceiling, first));
+        }
+        if first >= permit.limit || !(permit.from_us..permit.until_us).contains(&reading.unix_us) {
+            return Err(fault(Cause::Lapsed, first));
+        }
+        Ok(Run { first, count: count.min(ceiling.min(permit.limit) - first) })
+    }
+
+    /// While the clock is behind the counter, each tick of the clock lets the counter open one more.
+    #[inline(always)]
+    fn is_paced(&self, word: u64, now: Now) -> bool {
+        let (stalled_word, stalled_tick) = self.stall.get();
+        stalled_word == word && now.tick > stalled_tick && now.tick < self.rules.tick_of(word) - 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::counter::{Permit, Storage};
+    use crate::step::tests::RULES;
+
+    fn generator(waits: bool) -> Generator {
+        let counter = Counter::new(Storage::Memory(Default::default()));
+        counter.permit.set(Permit { from_us: 0, until_us: 200_000, limit: 1000 });
+        Generator {
+            counter: Rc::new(counter),
+            rules: RULES,
+            shape: Shape::new(2, 0, 2, 0),
+            epoch_us: 0,
+            waits,
+            cooldown_us: None,
+            ceiling: Cell::new(u64::MAX),
+            stall: Cell::default(),
+        }
+    }
+
+    fn take(generator: &Generator, want: u64, tick: i64) -> Result<(u64, u64), Cause> {
+        let outcome = generator.take(want, Waiting::Block, &mut || Some(generator.reading(tick * 1000)));
+        outcome.map(|run| (run.first, run.count)).map_err(|fault| fault.cause)
+    }
+
+    #[test]
+    fn behind_the_clock_one_tick_opens_for_each_of_the_clock() {
+        let generator = generator(false);
+        let full = Err(Cause::Refused(Refusal::Full));
+        assert_eq!(take(&generator, 4, 100), Ok((400, 4)));
+        assert_eq!(take(&generator, 4, 95), full);
+        assert_eq!(take(&generator, 4, 96), Ok((404, 4)));
+        assert_eq!(take(&generator, 4, 96), full);
+    }
+
+    #[test]
+    fn a_frozen_clock_is_outrun_up_to_the_drift() {
+        let generator = generator(true);
+        for tick in 100..=110 {
+            assert_eq!(take(&generator, 4, 100), Ok((tick * 4, 4)));
+        }
+        assert_eq!(take(&generator, 4, 100), Err(Cause::Refused(Refusal::Behind)));
+    }
+
+    #[test]
+    fn a_run_stops_at_the_ceiling() {
+        let generator = generator(true);
+        generator.ceiling.set(402);
+        assert_eq!(take(&generator, 4, 100), Ok((400, 2)));
+        assert_eq!(take(&generator, 1, 100), Err(Cause::Ceiling));
+    }
+
+    #[test]
+    fn nothing_is_taken_outside_the_permit_or_from_a_word_that_fell() {
+        let generator = generator(true);
+        assert_eq!(take(&generator, 1, 200), Err(Cause::Lapsed));
+        assert_eq!(take(&generator, 1, 100), Ok((400, 1)));
+        *generator.counter.storage.borrow_mut() = Storage::Memory(Default::default());
+        assert_eq!(take(&generator, 1, 100), Err(Cause::Lapsed));
+    }
+}
