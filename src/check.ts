@@ -1,0 +1,26 @@
+import { GraupelError, invalid, show } from './errors.js'
+
+export function wholeNumber(name: string, value: unknown, min: number, max: number): number {
+  if (Number.isInteger(value) && (value as number) >= min && (value as number) <= max) return value as number
+  throw invalid(name, `a whole number from ${min} to ${max}`, value)
+}
+
+/** As `wholeNumber`, and also takes digits, as they come from a variable or a flag. */
+export function wholeNumberOrDigits(name: string, value: unknown, min: number, max: number): number {
+  const digits = typeof value === 'bigint' || (typeof value === 'string' && /^\s*\d{1,16}\s*$/.test(value))
+  const number = digits ? Number(value) : NaN
+  return wholeNumber(name, number >= min && number <= max ? number : value, min, max)
+}
+
+export function oneOf<const Choice extends string>(name: string, value: unknown, choices: readonly Choice[]): Choice {
+  if (choices.includes(value as Choice)) return value as Choice
+  throw invalid(name, `one of ${choices.join(', ')}`, value)
+}
+
+/** An object with no keys but `known`, if given: a misspelt key would otherwise be ignored in silence. */
+export function record(name: string, value: unknown, known?: readonly string[]): Record<string, unknown> {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) throw invalid(name, 'an object', value)
+  const stray = known && Object.keys(value).find((key) => !known.includes(key))
+  if (stray === undefined) return value as Record<string, unknown>
+  throw new GraupelError('INVALID_OPTION', `${name} has no key ${show(stray)}; the keys are ${known?.join(', ')}`)
+}

@@ -1,0 +1,33 @@
+import type { Fault, Rules, Target } from './engine.js'
+
+/** The calls of `src/native/binding/hot.rs`. */
+export interface HotCalls {
+  next(generator: number): Fault | undefined
+  nextString(generator: number): string | Fault
+  fill(
+    generator: number,
+    target: Target,
+    from: number,
+    to: number,
+    bigEndian: boolean,
+    overdue: bigint | undefined,
+    clock: (() => number) | undefined,
+  ): Fault | undefined
+}
+
+/** The calls of `src/native/binding/mod.rs`. Counters and generators are numbered handles. */
+export interface Binding {
+  graupelVersion(): string
+  start(mailbox: BigUint64Array): HotCalls
+  now(): number
+  openCounter(key: string | undefined): number
+  mapCounter(counter: number, path: string | undefined, header: number[]): void
+  counterPosition(counter: number): bigint
+  counterIsIntact(counter: number): boolean
+  raiseCounter(counter: number, position: bigint): void
+  permitCounter(counter: number, fromMs: number, untilMs: number, limit: bigint): void
+  freeCounter(counter: number): void
+  openGenerator(counter: number, rules: Rules): number
+  setCeiling(generator: number, ceiling: bigint): void
+  freeGenerator(generator: number): void
+}

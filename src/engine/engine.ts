@@ -1,0 +1,97 @@
+// What the native engine and the fallback both offer.
+//
+// A *position* is `tick << sequenceBits | sequence`: an ID without its node. A counter's *word* is the
+// first position not yet issued.
+
+import type { Grid } from '../time.js'
+
+/** The Rust core, or the pure-TypeScript fallback. */
+export type EngineName = 'native' | 'js'
+
+/** All that decides an ID's bits. Generators with equal keys could make the same ID, so they share a counter. */
+export interface Key extends Grid {
+  readonly timestampShift: number
+  readonly sequenceShift: number
+  readonly sequenceBits: number
+  /** The node fields, in their places. */
+  readonly nodeBits: bigint
+}
+
+export interface Rules extends Key {
+  /** The first position that the layout cannot hold. */
+  readonly end: bigint
+  /** How far the counter may be ahead of the clock. */
+  readonly maxDriftUs: number
+  /** How far ahead of the clock a tick may be opened without waiting. */
+  readonly borrowUs: number
+  /** The first sleep of a wait, or 0 to spin. */
+  readonly cooldownUs: number
+  readonly carry: boolean
+  /** False where a used-up tick is an error. */
+  readonly waits: boolean
+}
+
+/** Why an engine stopped. Engines throw nothing of their own: the driver mends a fault or words the error. */
+export interface Fault {
+  /**
+   * - `range`: the layout has no room for this time.
+   * - `behind`: the clock is further behind the counter than the drift allows.
+   * - `full`: the tick is used up, and the engine was not to wait.
+   * - `lapsed`: the counter's permit does not cover this reading or position.
+   * - `ceiling`: the position is at or above the ceiling.
+   */
+  readonly cause: 'range' | 'behind' | 'full' | 'lapsed' | 'ceiling'
+  readonly position: bigint
+  readonly nowMs: number
+  /** In a fill, the index of the first ID not written. */
+  readonly filled: number
+}
+
+/** Bytes take IDs big-endian; the 64-bit arrays take them as elements. */
+export type Target = Uint8Array | BigUint64Array | BigInt64Array
+
+export interface Engine {
+  next(): bigint | Fault
+  nextString(): string | Fault
+  /**
+   * Writes IDs `from` to `to` of `target`. Given `overdue`, it leaves waiting to the caller, who names
+   * there a word on which it has waited out a tick, or passes 0.
+   */
+  fill(target: Target, from: number, to: number, bigEndian: boolean, overdue?: bigint): Fault | undefined
+  /** No position at or above `ceiling` is issued. */
+  setCeiling(ceiling: bigint): void
+}
+
+/** One thread's view of a word. It issues nothing until it has a permit. */
+export interface Counter {
+  readonly engineName: EngineName
+  /** The wall clock as this counter's engines see it, in Unix ms. */
+  now(): number
+  /** The first free position, as far as this thread can know it. */
+  position(): bigint
+  raise(position: bigint): void
+  /** Allows positions below `limit` at clock readings from `fromMs` to just before `untilMs`. */
+  permit(fromMs: number, untilMs: number, limit: bigint): void
+  /** Moves the word into a state file or, given none, lets go of it. The fallback cannot, and does nothing. */
+  map(file?: { path: string; header: Uint8Array }): void
+  /** False once a mapped file has been damaged. */
+  isIntact(): boolean
+  /** `clock` replaces the wall clock, and returns Unix ms or throws. */
+  engine(rules: Rules, clock?: () => number): Engine
+}
+
+/** Opens counters of one engine. A native counter that is `processWide` is shared by the threads of the process. */
+export interface Backend {
+  readonly name: EngineName
+  counter(key: Key, processWide?: boolean): Counter
+}
+
+/** Names a counter, in file names too. */
+export function keyName(key: Key): string {
+  const { epoch, tickUs, timestampShift, sequenceShift, sequenceBits, nodeBits } = key
+  return `e${epoch}_t${tickUs}_s${timestampShift}_q${sequenceShift}_w${sequenceBits}_n${nodeBits.toString(16)}`
+}
+
+export function tickOf(position: bigint, key: Pick<Key, 'sequenceBits'>): number {
+  return Number(position >> BigInt(key.sequenceBits))
+}

@@ -1,0 +1,91 @@
+// Finds and loads the native binary. Nothing here is a static `require` or `import` of it: bundlers
+// would try to follow that at build time, and fail.
+
+import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { dirname, join, toNamespacedPath } from 'node:path'
+import { variable } from '../environment.js'
+import { codeOf, GraupelError, messageOf } from '../errors.js'
+import { VERSION } from '../version.js'
+import type { Binding } from './binding.js'
+import type { Backend } from './engine.js'
+import { nativeBackend } from './native.js'
+
+function readHead(path: string, length: number): { head: Buffer; size: number } {
+  const fd = openSync(path, 'r')
+  try {
+    const head = Buffer.alloc(length)
+    readSync(fd, head, 0, length, 0)
+    return { head, size: fstatSync(fd).size }
+  } finally {
+    closeSync(fd)
+  }
+}
+
+/** A program names its dynamic loader near its start. `process.report` knows too, but takes milliseconds. */
+function usesMusl(): boolean {
+  try {
+    return readHead(process.execPath, 2048).head.includes('ld-musl')
+  } catch {
+    return false
+  }
+}
+
+/** The name that napi-rs gives this platform. */
+export function platformName(): string {
+  const { platform, arch } = process
+  const abi = platform === 'linux' ? (usesMusl() ? '-musl' : '-gnu') : platform === 'win32' ? '-msvc' : ''
+  return `${platform}-${arch}${abi}`
+}
+
+/** This code's file. A bundler may have moved it, and an ES module bundled as CommonJS has no `import.meta`. */
+function ownFile(): string {
+  if (typeof __filename === 'string') return __filename
+  return import.meta.filename ?? process.argv[1] ?? join(process.cwd(), 'index.js')
+}
+
+/** A binary built from source lies in the package's root; a prebuilt one comes in a package of its own. */
+export function findBinary(): string {
+  const chosen = variable('GRAUPEL_NATIVE_PATH')
+  if (chosen) return chosen
+  const platform = platformName()
+  const built = join(dirname(ownFile()), '..', `graupel.${platform}.node`)
+  if (existsSync(built)) return built
+  try {
+    return createRequire(ownFile()).resolve(`graupel-${platform}`)
+  } catch (error) {
+    if (codeOf(error) !== 'MODULE_NOT_FOUND') throw error
+    throw new Error(`the package graupel-${platform} is not installed, and there is no ${built}`, { cause: error })
+  }
+}
+
+/** Loading an ELF file that was cut short kills the process. A whole one ends with its section headers. */
+function refuseIfCutShort(path: string): void {
+  const { head, size } = readHead(path, 64)
+  if (head.toString('latin1', 0, 5) !== '\x7fELF\x02') return
+  const whole = Number(head.readBigUInt64LE(0x28)) + head.readUInt16LE(0x3a) * head.readUInt16LE(0x3c)
+  if (size < whole) throw new Error(`${path} is cut short: it has ${size} of ${whole} bytes`)
+}
+
+function load(): Backend {
+  const path = findBinary()
+  refuseIfCutShort(path)
+  const addon: { exports: Partial<Binding> } = { exports: {} }
+  process.dlopen(addon, toNamespacedPath(path))
+  const version = addon.exports.graupelVersion?.()
+  if (version === undefined) throw new Error(`${path} is not a graupel binary`)
+  if (version !== VERSION) throw new Error(`${path} is version ${version}, but the package is version ${VERSION}`)
+  return nativeBackend(addon.exports as Binding)
+}
+
+let outcome: Backend | GraupelError | undefined
+
+/** The native engine, or the reason why there is none. */
+export function loadNative(): Backend | GraupelError {
+  try {
+    return (outcome ??= load())
+  } catch (cause) {
+    const message = `the native engine did not load: ${messageOf(cause)}`
+    return (outcome = new GraupelError('NATIVE_UNAVAILABLE', message, { cause }))
+  }
+}

@@ -1,0 +1,67 @@
+import type { Binding } from './binding.js'
+import { keyName, type Backend, type Counter, type Engine, type Fault, type Key, type Target } from './engine.js'
+
+/** Puts the Rust core behind the `Engine` interface. */
+export function nativeBackend(binding: Binding): Backend {
+  const mailbox = new BigUint64Array(new SharedArrayBuffer(8))
+  const { next, nextString, fill } = binding.start(mailbox)
+  const counters = new FinalizationRegistry(binding.freeCounter)
+  const generators = new FinalizationRegistry(binding.freeGenerator)
+
+  class NativeEngine implements Engine {
+    readonly #handle: number
+    readonly #clock: (() => number) | undefined
+
+    constructor(handle: number, clock?: () => number) {
+      this.#handle = handle
+      this.#clock = clock
+      generators.register(this, handle)
+    }
+
+    next(): bigint | Fault {
+      return next(this.#handle) ?? mailbox[0]!
+    }
+
+    nextString(): string | Fault {
+      return nextString(this.#handle)
+    }
+
+    fill(target: Target, from: number, to: number, bigEndian: boolean, overdue?: bigint): Fault | undefined {
+      return fill(this.#handle, target, from, to, bigEndian, overdue, this.#clock)
+    }
+
+    setCeiling(ceiling: bigint): void {
+      binding.setCeiling(this.#handle, ceiling)
+    }
+  }
+
+  /** Only `fill` takes a caller's clock, which keeps the test for one out of the other two calls. */
+  class ClockedEngine extends NativeEngine {
+    override next(): bigint | Fault {
+      return this.fill(mailbox, 0, 1, false) ?? mailbox[0]!
+    }
+
+    override nextString(): string | Fault {
+      const id = this.next()
+      return typeof id === 'bigint' ? id.toString() : id
+    }
+  }
+
+  function counter(key: Key, processWide?: boolean): Counter {
+    const handle = binding.openCounter(processWide ? keyName(key) : undefined)
+    const opened: Counter = {
+      engineName: 'native',
+      now: binding.now,
+      position: () => binding.counterPosition(handle),
+      raise: (position) => binding.raiseCounter(handle, position),
+      permit: (fromMs, untilMs, limit) => binding.permitCounter(handle, fromMs, untilMs, limit),
+      map: (file) => binding.mapCounter(handle, file?.path, [...(file?.header ?? [])]),
+      isIntact: () => binding.counterIsIntact(handle),
+      engine: (rules, clock) => new (clock ? ClockedEngine : NativeEngine)(binding.openGenerator(handle, rules), clock),
+    }
+    counters.register(opened, handle)
+    return opened
+  }
+
+  return { name: 'native', counter }
+}

@@ -1,0 +1,29 @@
+/** The part of `process` that browsers and edge runtimes may lack. */
+interface Host {
+  env?: Record<string, string | undefined>
+  emitWarning?(message: string, options: { type: string; code: string }): void
+}
+
+const host = (): Host | undefined => (globalThis as { process?: Host }).process
+
+export function variable(name: string): string | undefined {
+  return host()?.env?.[name]
+}
+
+/**
+ * A table that all copies of the package in this thread share. Its name is a protocol between
+ * releases: change the name whenever the meaning of its values changes.
+ */
+export function sharedTable<Value>(name: string): Map<string, Value> {
+  const tables = globalThis as unknown as Record<symbol, Map<string, Value> | undefined>
+  return (tables[Symbol.for(`graupel.${name}`)] ??= new Map())
+}
+
+export function warnOnce(code: `GRAUPEL_${string}`, message: string): void {
+  const warned = sharedTable<true>('warned')
+  if (warned.has(code)) return
+  warned.set(code, true)
+  const process = host()
+  if (process?.emitWarning) process.emitWarning(message, { type: 'GraupelWarning', code })
+  else console.warn(`[${code}] ${message}`)
+}

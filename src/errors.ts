@@ -1,0 +1,45 @@
+/** What went wrong. The codes are stable; the messages are for people. */
+export type ErrorCode =
+  | 'INVALID_OPTION'
+  | 'INVALID_ID'
+  | 'CLOCK_BEHIND'
+  | 'SEQUENCE_EXHAUSTED'
+  | 'TIME_OUT_OF_RANGE'
+  | 'NODE_IN_USE'
+  | 'STATE_UNUSABLE'
+  | 'NATIVE_UNAVAILABLE'
+  | 'LEASE_EXPIRED'
+  | 'NO_FREE_NODE'
+
+/** The one error class of graupel, the same from both engines. Branch on its `code`. */
+export class GraupelError extends Error {
+  override readonly name = 'GraupelError'
+  /** What went wrong. */
+  readonly code: ErrorCode
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options)
+    this.code = code
+  }
+}
+
+/** A value as a message shows it: short, with its type evident, and without running any of its code. */
+export function show(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value.slice(0, 70)) + (value.length > 70 ? '...' : '')
+  if (typeof value === 'bigint') return `${value}n`.slice(0, 70)
+  if (Object(value) === value) return Object.prototype.toString.call(value)
+  return String(value)
+}
+
+export function invalid(name: string, expected: string, found: unknown): GraupelError {
+  return new GraupelError('INVALID_OPTION', `${name} must be ${expected}, but is ${show(found)}`)
+}
+
+export function messageOf(error: unknown): string {
+  return (error as Partial<Error> | null | undefined)?.message ?? String(error)
+}
+
+/** The `code` of a `GraupelError` or a system error. No `instanceof`: it may come from another realm or copy. */
+export function codeOf(error: unknown): string | undefined {
+  return (error as { code?: string } | null | undefined)?.code
+}

@@ -1,0 +1,54 @@
+// What needs Node, or a runtime that has its modules.
+
+import { existsSync } from 'node:fs'
+import { resolve } from 'node:path'
+import { keyName, type Backend, type EngineName, type Key } from '../engine/engine.js'
+import { fallback } from '../engine/fallback.js'
+import { loadNative } from '../engine/loader.js'
+import { sharedTable, warnOnce } from '../environment.js'
+import { GraupelError } from '../errors.js'
+import { FileSeat } from '../state/file-seat.js'
+import { defaultFolder } from '../state/folder.js'
+import { memorySeat, sharedPlace, type Place, type Seat } from '../state/seat.js'
+import { lockForThread } from '../state/thread-lock.js'
+
+export { compiledReader as makeReader } from '../reader.js'
+
+export function chooseBackend(wanted: EngineName | undefined): Backend {
+  if (wanted === 'js') return fallback
+  const native = loadNative()
+  if (!(native instanceof GraupelError)) return native
+  if (wanted === 'native') throw native
+  const advice =
+    'It is slower, and cannot share a node between threads or processes. Set GRAUPEL_ENGINE=js to accept that'
+  warnOnce('GRAUPEL_FALLBACK', `graupel runs on its js engine, because ${native.message}. ${advice}.`)
+  return fallback
+}
+
+/** One listener for the thread, however many seats and copies of the package it has. */
+function leaveOnExit(name: string, seat: Seat): Seat {
+  const seats = sharedTable<Seat>('exit.1')
+  if (seats.size === 0) process.on('exit', () => seats.forEach((each) => each.leave()))
+  seats.set(name, seat)
+  return seat
+}
+
+export function openPlace(backend: Backend, key: Key, stateDir: string | false | undefined): Place {
+  const folder =
+    typeof stateDir === 'string' ? { path: resolve(stateDir), isDefault: false } : (stateDir ?? defaultFolder())
+  const name = `${backend.name} ${keyName(key)} ${folder ? folder.path : ''}`
+  return sharedPlace(name, () => {
+    if (folder) return leaveOnExit(name, new FileSeat(backend.counter(key), key, folder))
+    if (backend.name === 'js') lockForThread(key)
+    return memorySeat(backend.counter(key, true), key)
+  })
+}
+
+export function inContainer(): boolean {
+  return existsSync('/.dockerenv') || existsSync('/run/.containerenv')
+}
+
+/** Every byte is written before the caller sees it. */
+export function allocate(bytes: number): Uint8Array {
+  return Buffer.allocUnsafe(bytes)
+}

@@ -1,0 +1,90 @@
+// A claim is a file that says "this thread uses this counter, and stays below this bound".
+// docs/guarantees.md has its format.
+//
+// Its holder writes a bound, then checks that the file still has its name, and only then issues IDs.
+// Whoever takes over renames the file, then reads the bound. Whichever way these interleave, either
+// the holder sees that it has been ousted or the newcomer sees the bound.
+
+import { closeSync, fstatSync, openSync, readdirSync, renameSync, statSync, writeSync } from 'node:fs'
+import { join } from 'node:path'
+import { keyName, type EngineName, type Key } from '../engine/engine.js'
+import { MAX_ID } from '../id.js'
+import { damaged, identity, nonce, readSteady, remove, unlessMissing, withFile } from './files.js'
+import { fateOf, thisThread, type Owner } from './owner.js'
+
+const NAME = /^[^.]+\.(native|js)\.(\w+)-(\d+)-(\d+)-(\d+)-\w+\.(claim|retired)$/
+const retiredPath = (path: string): string => path.replace(/claim$/, 'retired')
+
+/** A claim found in the folder. */
+export class Claim {
+  constructor(
+    public path: string,
+    readonly engine: EngineName,
+    readonly owner: Owner,
+  ) {}
+
+  silentMs(): number {
+    return Date.now() - (statSync(this.path, { throwIfNoEntry: false })?.mtimeMs ?? -Infinity)
+  }
+
+  fate(): ReturnType<typeof fateOf> {
+    return this.path.endsWith('retired') ? 'gone' : fateOf(this.owner, () => this.silentMs())
+  }
+
+  /** `undefined` while the owner is still joining, or once the claim has been removed. */
+  bound(): bigint | undefined {
+    const text = unlessMissing(() => withFile(this.path, readSteady))?.toString('latin1') ?? ''
+    // A power cut can leave zeros in a file that was never flushed.
+    if (!text.replaceAll('\0', '')) return undefined
+    if (/^\d{20}\n$/.test(text) && BigInt(text) <= MAX_ID) return BigInt(text)
+    throw damaged(this.path, 'it is garbled')
+  }
+
+  /** Stops the owner from renewing, should it be alive after all. The bound is final from here on. */
+  retire(): void {
+    unlessMissing(() => renameSync(this.path, retiredPath(this.path)))
+    this.path = retiredPath(this.path)
+  }
+}
+
+export function listClaims(folder: string, key: Key): Claim[] {
+  const prefix = `${keyName(key)}.`
+  // A listing can miss a file that is renamed meanwhile. A claim is renamed only once, so two cannot.
+  const names = new Set([...readdirSync(folder), ...readdirSync(folder)])
+  return [...names].flatMap((name) => {
+    const [, engine, space, pid, thread, start] = (name.startsWith(prefix) && NAME.exec(name)) || []
+    if (!space) return []
+    const owner = { space, pid: Number(pid), thread: Number(thread), start: Number(start) }
+    return [new Claim(join(folder, name), engine as EngineName, owner)]
+  })
+}
+
+/** This thread's own claim. */
+export class HeldClaim {
+  readonly path: string
+  readonly #fd: number
+  readonly #identity: string
+
+  constructor(folder: string, key: Key, engine: EngineName) {
+    const { space, pid, thread, start } = thisThread()
+    this.path = join(folder, `${keyName(key)}.${engine}.${space}-${pid}-${thread}-${start}-${nonce()}.claim`)
+    this.#fd = openSync(this.path, 'wx', 0o600)
+    this.#identity = identity(fstatSync(this.#fd))
+  }
+
+  record(bound: bigint): void {
+    writeSync(this.#fd, `${bound.toString().padStart(20, '0')}\n`, 0, 'latin1')
+  }
+
+  isInPlace(): boolean {
+    const stats = statSync(this.path, { throwIfNoEntry: false })
+    return stats !== undefined && identity(stats) === this.#identity
+  }
+
+  /** Leaves the bound behind for the next holder, or else nothing. */
+  close(keepBound: boolean): void {
+    closeSync(this.#fd)
+    if (keepBound) unlessMissing(() => renameSync(this.path, retiredPath(this.path)))
+    else remove(this.path)
+  }
+}

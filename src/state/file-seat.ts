@@ -1,0 +1,160 @@
+import { statSync } from 'node:fs'
+import { sleep } from '../engine/backoff.js'
+import { tickOf, type Counter, type Fault, type Key } from '../engine/engine.js'
+import { codeOf } from '../errors.js'
+import { MAX_ID } from '../id.js'
+import { tickAt, timeOfTick } from '../time.js'
+import type { Claim, HeldClaim } from './claim.js'
+import { enter, isLitter } from './contest.js'
+import { counterPath, createCounterFile, headerOf, readCounterFile } from './counter-file.js'
+import { asUnusable, identity, remove } from './files.js'
+import { ensureFolder, lastChangeMs, type Folder } from './folder.js'
+import type { Seat } from './seat.js'
+
+/**
+ * How long a permit lasts. A thread whose files are deleted goes on for this long at most, so a
+ * newcomer to a folder that has just changed waits as long. Longer would slow a start; shorter would
+ * make more checks.
+ */
+const PERMIT_MS = 10
+/** File times come from a coarse clock that may lag by this much. */
+const FILE_TIME_LAG_MS = 10
+/** The longest tick whose end is waited for when it may have been used by a counter that is lost. */
+const SKIPPABLE_TICK_US = 1_000_000
+
+// The global `performance` takes a millisecond to load.
+const monotonicMs = (): number => process.uptime() * 1000
+const highest = (...positions: bigint[]): bigint => positions.reduce((a, b) => (a > b ? a : b))
+const highestBound = (claims: Claim[]): bigint => highest(0n, ...claims.map((claim) => claim.bound() ?? 0n))
+
+/** The seat at a counter in a state folder, for either engine. */
+export class FileSeat implements Seat {
+  readonly counter: Counter
+  readonly #folder: Folder
+  readonly #key: Key
+  readonly #path: string
+  /** How many positions a permit covers: a little over `PERMIT_MS` at the layout's rate. */
+  readonly #span: bigint
+  #claim: HeldClaim | undefined
+  /** The state file that was joined, or `undefined` while not joined. */
+  #identity: string | undefined
+  /** No permit before this reading of the monotonic clock, which a step of the wall clock cannot put off. */
+  #holdOffUntil = 0
+
+  constructor(counter: Counter, key: Key, folder: Folder) {
+    this.counter = counter
+    this.#key = key
+    this.#folder = folder
+    this.#path = counterPath(folder.path, key)
+    this.#span = BigInt(Math.ceil(2 ** key.sequenceBits * Math.max((PERMIT_MS * 1000) / key.tickUs, 1 / 256))) + 1n
+    try {
+      this.#join()
+    } catch (error) {
+      this.leave()
+      throw asUnusable(folder.path, error)
+    }
+  }
+
+  delayMs(): number {
+    return this.#holdOffUntil && Math.max(this.#holdOffUntil - monotonicMs(), 0)
+  }
+
+  renew({ position, nowMs }: Fault): void {
+    const delayMs = this.delayMs()
+    this.#holdOffUntil = 0
+    if (delayMs > 0) return sleep(Math.ceil(delayMs * 1000))
+    try {
+      const limit = this.#spanAbove(highest(position, this.counter.position()))
+      if (this.#identity !== undefined) this.#claim?.record(limit)
+      // The reading is from before the check, so the permit ends within `PERMIT_MS` of any later deletion.
+      if (this.#isJoined()) this.counter.permit(nowMs - PERMIT_MS, nowMs + PERMIT_MS, limit)
+      else this.#join()
+    } catch (error) {
+      throw asUnusable(this.#folder.path, error)
+    }
+  }
+
+  leave(): void {
+    const claim = this.#claim
+    // A native counter's record is the state file. The fallback's is its claim.
+    const keepBound = this.counter.engineName === 'js'
+    try {
+      this.counter.permit(0, 0, 0n)
+      if (keepBound && this.#identity !== undefined) claim?.record(this.counter.position())
+      claim?.close(keepBound)
+    } catch {
+      // The claim stays, with a bound that is high enough, and is taken over like a killed holder's.
+    }
+    this.#claim = this.#identity = undefined
+    this.counter.map()
+  }
+
+  #spanAbove(position: bigint): bigint {
+    return position + this.#span < MAX_ID ? position + this.#span : MAX_ID
+  }
+
+  #isJoined(): boolean {
+    const stats = statSync(this.#path, { throwIfNoEntry: false })
+    return !!stats && identity(stats) === this.#identity && !!this.#claim?.isInPlace() && this.counter.isIntact()
+  }
+
+  /** Tries again where the folder is being deleted at this very moment. */
+  #join(): void {
+    // Others may still be drawing from a file that has been deleted, up to a permit's worth.
+    const shared = this.#identity !== undefined && this.counter.engineName === 'native'
+    this.counter.permit(0, 0, 0n)
+    if (shared) {
+      const position = this.#spanAbove(this.counter.position())
+      this.counter.map()
+      this.counter.raise(position)
+    }
+    this.#identity = undefined
+    for (let tries = 1; ; tries++) {
+      try {
+        return this.#joinOnce()
+      } catch (error) {
+        if (tries === 5 || !(codeOf(error) === 'ENOENT' || /os error 2\b/.test(String(error)))) throw error
+      }
+    }
+  }
+
+  #joinOnce(): void {
+    const { counter } = this
+    const [key, path, folder] = [this.#key, this.#path, this.#folder.path]
+    const changedMs = lastChangeMs(folder)
+    ensureFolder(this.#folder)
+    createCounterFile(path, key)
+    if (this.#claim?.isInPlace() === false) {
+      const lost = this.#claim
+      this.#claim = undefined
+      lost.close(false)
+    }
+    const { held, ousted, peers } = enter(folder, key, counter.engineName, this.#claim)
+    this.#claim = held
+
+    // Peers' bounds count only if the word is still zero after they were read: they are then from a
+    // state file that has been deleted.
+    const peersBound = peers.length > 0 && readCounterFile(path, key).word === 0n ? highestBound(peers) : 0n
+    const file = readCounterFile(path, key, () => counter.map({ path, header: headerOf(key) }))
+    const recorded = highest(file.word || peersBound, highestBound(ousted))
+    counter.raise(highest(recorded, 1n))
+    held.record(counter.position())
+    for (const claim of [...ousted, ...peers.filter(isLitter)]) remove(claim.path)
+
+    this.#identity = file.identity
+    this.#holdOffAfter(changedMs, recorded === 0n)
+  }
+
+  #holdOffAfter(changedMs: number, blank: boolean): void {
+    const key = this.#key
+    const nowMs = this.counter.now()
+    // The change may have been a deletion, and whoever it hit has a permit to finish.
+    let untilMs = Math.min(nowMs, changedMs + FILE_TIME_LAG_MS) + PERMIT_MS
+    if (key.tickUs <= (blank ? SKIPPABLE_TICK_US : PERMIT_MS * 1000))
+      untilMs = timeOfTick(tickAt(untilMs, key).tick + 1, key)
+    // A killed holder's bound is a little ahead of the clock. Waiting for it keeps the time in IDs true.
+    const nextMs = timeOfTick(tickOf(this.counter.position(), key), key)
+    if (nextMs <= nowMs + 3 * PERMIT_MS) untilMs = Math.max(untilMs, nextMs)
+    this.#holdOffUntil = untilMs > nowMs ? monotonicMs() + untilMs - nowMs : 0
+  }
+}

@@ -1,0 +1,90 @@
+import { accessSync, constants, lstatSync, mkdirSync, statSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { variable, warnOnce } from '../environment.js'
+import { codeOf, type GraupelError } from '../errors.js'
+import { asUnusable, isOurs, OTHER_FOLDER, unlessMissing, unusable } from './files.js'
+
+export interface Folder {
+  readonly path: string
+  /** A default folder has a name that anybody can guess, so it is held to stricter rules. */
+  readonly isDefault: boolean
+}
+
+/** In order of preference. None depends on the working folder or `TMPDIR`, which differ between processes. */
+export function defaultFolders(): Folder[] {
+  const paths =
+    process.platform === 'win32'
+      ? [variable('LOCALAPPDATA')].flatMap((base) => (base ? [join(base, 'graupel')] : []))
+      : ['/var/tmp', '/tmp'].map((base) => `${base}/graupel-${process.geteuid?.()}`)
+  return paths.map((path) => ({ path, isDefault: true }))
+}
+
+/** When a file was last added to the folder or removed from it; for a missing one, to its nearest parent. */
+export function lastChangeMs(path: string): number {
+  const stats = statSync(path, { throwIfNoEntry: false })
+  return stats ? stats.ctimeMs : dirname(path) === path ? 0 : lastChangeMs(dirname(path))
+}
+
+/** Refuses a folder in which another user could move the counter back. */
+export function checkFolder({ path, isDefault }: Folder): void {
+  const stats = lstatSync(path)
+  const refuse = (reason: string): GraupelError => unusable(`the state folder ${path}`, reason, OTHER_FOLDER)
+  if (stats.isSymbolicLink()) throw refuse('it is a symlink')
+  if (!stats.isDirectory()) throw refuse('it is not a folder')
+  // A volume mounted into a container belongs to root.
+  if (!isOurs(stats) && (isDefault || stats.uid !== 0)) throw refuse(`it belongs to another user (${stats.uid})`)
+  if (isDefault && process.platform !== 'win32' && stats.mode & 0o022) throw refuse('other users can write to it')
+  accessSync(path, constants.R_OK | constants.W_OK | constants.X_OK)
+}
+
+/** Node's own `recursive` reports a read-only disk as ENOENT, and never returns for a path in /proc. */
+function makeFolder(path: string): void {
+  if (unlessMissing(() => lstatSync(path))) return
+  if (dirname(path) !== path) makeFolder(dirname(path))
+  try {
+    mkdirSync(path, 0o700)
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error
+  }
+}
+
+export function ensureFolder(folder: Folder): void {
+  makeFolder(folder.path)
+  checkFolder(folder)
+}
+
+/** Why this folder could not serve, if so. It creates nothing. */
+export function folderProblem(folder: Folder): GraupelError | undefined {
+  try {
+    if (unlessMissing(() => lstatSync(folder.path))) checkFolder(folder)
+    else accessSync(dirname(folder.path), constants.W_OK | constants.X_OK)
+    return undefined
+  } catch (error) {
+    return asUnusable(folder.path, error)
+  }
+}
+
+function chooseDefault(): Folder | false {
+  const problems: GraupelError[] = []
+  const chosen = defaultFolders().find((folder) => {
+    const problem = folderProblem(folder)
+    if (problem) problems.push(problem)
+    return !problem
+  })
+  // A read-only or absent /var/tmp is how many containers are built, and all their processes see the same.
+  const expected = problems.every(({ cause }) => ['EROFS', 'ENOENT', 'EACCES'].includes(codeOf(cause) ?? ''))
+  if (!chosen || !expected) {
+    const outcome = chosen
+      ? `graupel keeps its counters in ${chosen.path} instead of its usual folder`
+      : 'graupel has no state folder, so processes on this machine need a node each or will repeat IDs'
+    warnOnce('GRAUPEL_STATE', `${outcome}: ${problems[0]?.message ?? 'set GRAUPEL_STATE_DIR'}`)
+  }
+  return chosen ?? false
+}
+
+let chosenDefault: Folder | false | undefined
+
+/** The first default folder that can serve, or `false`. */
+export function defaultFolder(): Folder | false {
+  return (chosenDefault ??= chooseDefault())
+}

@@ -1,0 +1,55 @@
+// Who made a claim, and whether they still run. A wrong answer costs availability, never uniqueness.
+
+import { readFileSync, readlinkSync } from 'node:fs'
+import { codeOf } from '../errors.js'
+
+export interface Owner {
+  /** Where the numbers below mean something: this boot and PID namespace on Linux, else `PORTABLE`. */
+  readonly space: string
+  readonly pid: number
+  readonly thread: number
+  /** When the thread started, in the kernel's ticks since boot. It tells a reused PID from its first user. */
+  readonly start: number
+}
+
+const PORTABLE = 'any'
+
+/** Where only a PID is known, one that has been silent this long may well have been reused. */
+const TRUST_PID_MS = 60_000
+
+function startOf(pid: number, thread: number): number | undefined {
+  const stat = readFileSync(`/proc/${pid}/task/${thread}/stat`, 'latin1')
+  // The command's name comes before these fields, and may itself hold spaces and brackets.
+  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ')
+  const ended = fields[0] === 'Z' || fields[0] === 'X'
+  return ended ? undefined : Number(fields[19])
+}
+
+function describeSelf(): Owner {
+  try {
+    const [pid = 0, , thread = 0] = readlinkSync('/proc/thread-self').split('/').map(Number)
+    const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').slice(0, 8)
+    const namespace = readlinkSync('/proc/self/ns/pid').replace(/\D/g, '')
+    return { space: boot + namespace, pid, thread, start: startOf(pid, thread) ?? 0 }
+  } catch {
+    return { space: PORTABLE, pid: process.pid, thread: 0, start: 0 }
+  }
+}
+
+let known: Owner | undefined
+
+export function thisThread(): Owner {
+  return (known ??= describeSelf())
+}
+
+/** `silentMs` gives the time since the owner last wrote to its claim. */
+export function fateOf(owner: Owner, silentMs: () => number): 'alive' | 'gone' | 'unknown' {
+  if (owner.space !== thisThread().space) return 'unknown'
+  try {
+    if (owner.space !== PORTABLE) return startOf(owner.pid, owner.thread) === owner.start ? 'alive' : 'gone'
+    process.kill(owner.pid, 0)
+    return silentMs() < TRUST_PID_MS ? 'alive' : 'unknown'
+  } catch (error) {
+    return codeOf(error) === 'ENOENT' || codeOf(error) === 'ESRCH' ? 'gone' : 'unknown'
+  }
+}

@@ -1,0 +1,37 @@
+import { createRequire } from 'node:module'
+import { sleep } from '../engine/backoff.js'
+import { keyName, type Key } from '../engine/engine.js'
+import { warnOnce } from '../environment.js'
+import { GraupelError } from '../errors.js'
+import { thisThread } from './owner.js'
+
+/**
+ * Keeps two threads from running the fallback on one node where there is no state folder. Threads
+ * that were not started for it share no memory, but they do share the names of sockets: binding one
+ * is synchronous, touches no file on Linux and Windows, and ends with the thread.
+ */
+export function lockForThread(key: Key): void {
+  // Loaded late, as these take milliseconds and few programs come here.
+  const load = createRequire(process.execPath)
+  const prefix = { linux: '\0', win32: '\\\\.\\pipe\\' }[process.platform as string]
+  if (prefix === undefined || process.versions.bun || process.versions.deno) {
+    if ((load('node:worker_threads') as typeof import('node:worker_threads')).isMainThread) return
+    return warnOnce('GRAUPEL_STATE', 'without a state folder, each thread on the js engine needs a node of its own')
+  }
+  const server = (load('node:net') as typeof import('node:net')).createServer((socket) => socket.destroy())
+  const path = `${prefix}${thisThread().space}-${process.pid}-${keyName(key)}`
+  // The failure is reported below. `exclusive` keeps a cluster worker from asking its primary.
+  server
+    .on('error', () => {})
+    .listen({ path, exclusive: true })
+    .unref()
+  if (!server.listening) {
+    throw new GraupelError(
+      'NODE_IN_USE',
+      'this node is held by the js engine in another thread of this process, and the js engine cannot share a node. ' +
+        'Give each thread a node of its own, or run them all on the native engine',
+    )
+  }
+  // A thread that has just ended may have used this tick.
+  sleep(Math.min(key.tickUs, 10_000))
+}
