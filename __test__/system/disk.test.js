@@ -1,0 +1,122 @@
+// Full and read-only disks, default folders and containers, each in namespaces of the test's own.
+import { spawnSync } from 'node:child_process'
+import { existsSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import test from 'ava'
+import { createGenerator } from 'graupel'
+import { startProcess } from '../helpers/actor.js'
+import { areDistinct, onEachEngine, ROOT, tempDir, until } from '../helpers/common.js'
+import { program } from '../helpers/system.js'
+
+const unshare = program('unshare', 'util-linux')
+program('mount', 'mount')
+const asRoot = process.getuid() === 0 ? [] : ['--map-root-user']
+
+const REPORT = `
+  const warnings = []
+  process.on('warning', ({ message }) => warnings.push(message))
+  const report = {}
+  try { report.id = require('graupel').generateString() } catch ({ code, message }) { report.error = { code, message } }
+  report.folders = ['/var/tmp/graupel-0', '/tmp/graupel-0'].filter((path) => {
+    try { return fs.readdirSync(path).length > 0 } catch { return false }
+  })
+  setImmediate(() => console.log(JSON.stringify({ ...report, warnings })))`
+
+/** Runs `setUp` on an empty /var/tmp and /tmp of its own, then makes an ID there. */
+function generateAfter(setUp, env) {
+  // The checkout may itself lie under one of the two, so it is bound somewhere else first.
+  const script = `set -e; mount --rbind . /mnt; cd /mnt; mount -t tmpfs -o size=16k none /var/tmp; mount -t tmpfs none /tmp
+    ${setUp}; exec "$0" --no-warnings -e "$1"`
+  const { stdout, stderr, status } = spawnSync(
+    unshare,
+    [...asRoot, '--mount', 'sh', '-c', script, process.execPath, REPORT],
+    {
+      cwd: ROOT,
+      encoding: 'utf8',
+      env: { ...process.env, GRAUPEL_NODE: '1', GRAUPEL_STATE_DIR: '', ...env },
+    },
+  )
+  if (status !== 0) throw new Error(`exit ${status}: ${stderr}`)
+  return JSON.parse(stdout)
+}
+
+const FILL = '(cat /dev/zero > /var/tmp/filler || true) 2> /dev/null'
+const readOnly = (path) => `mount -o remount,ro,bind ${path}`
+
+onEachEngine(test, 'a full or read-only stateDir is an error with the way out', (t, engine) => {
+  const env = { GRAUPEL_ENGINE: engine, GRAUPEL_STATE_DIR: '/var/tmp/state' }
+  for (const [setUp, cause] of [
+    [FILL, /ENOSPC.*GRAUPEL_STATE_DIR/],
+    [`"$0" -e 'require("graupel").generate()'; ${FILL}`, /ENOSPC.*GRAUPEL_STATE_DIR/],
+    [readOnly('/var/tmp'), /EROFS.*GRAUPEL_STATE_DIR/],
+  ]) {
+    const { error } = generateAfter(setUp, env)
+    t.is(error.code, 'STATE_UNUSABLE')
+    t.regex(error.message, cause)
+  }
+})
+
+onEachEngine(
+  test,
+  'the default folder is in /var/tmp whatever TMPDIR says, and a full one is not left for another',
+  (t, engine) => {
+    const env = { GRAUPEL_ENGINE: engine, TMPDIR: '/tmp' }
+    t.like(generateAfter('true', env), { folders: ['/var/tmp/graupel-0'], warnings: [] })
+    t.like(generateAfter(FILL, env), { error: { code: 'STATE_UNUSABLE' }, folders: [] })
+  },
+)
+
+onEachEngine(test, 'with /var/tmp read-only the default is in /tmp; with both, one warning says so', (t, engine) => {
+  const env = { GRAUPEL_ENGINE: engine }
+  t.deepEqual(generateAfter(readOnly('/var/tmp'), env).folders, ['/tmp/graupel-0'])
+  const { id, warnings } = generateAfter(`${readOnly('/var/tmp')}; ${readOnly('/tmp')}`, env)
+  t.regex(id, /^\d{19}$/)
+  t.is(warnings.length, 1)
+  t.regex(warnings[0], /no state folder.*EROFS/)
+})
+
+test('a default folder that is a symlink or open to others is not used', (t) => {
+  for (const [setUp, cause] of [
+    ['mkdir /tmp/trap; ln -s /tmp/trap /var/tmp/graupel-0', /symlink/],
+    ['mkdir -m 777 /var/tmp/graupel-0', /other users can write/],
+  ]) {
+    const { folders, warnings } = generateAfter(setUp)
+    t.deepEqual(folders, ['/tmp/graupel-0'])
+    t.regex(warnings.join(), cause)
+  }
+})
+
+const startContainer = (t) =>
+  startProcess(t, {
+    execPath: unshare,
+    execArgv: [...asRoot, '--pid', '--mount-proc', '--kill-child', process.execPath],
+  })
+
+test('native containers with the same PID share a counter through a shared folder', async (t) => {
+  const containers = [startContainer(t), startContainer(t)]
+  const options = { engine: 'native', node: 1, stateDir: tempDir() }
+  for (const container of containers) {
+    t.is(await container.run(() => process.pid), 1)
+    await container.open(options)
+  }
+  t.true(areDistinct(...(await Promise.all(containers.map((container) => container.draw(500_000))))))
+})
+
+test('a fallback in another container keeps its node while it works, and loses it once killed', async (t) => {
+  const container = startContainer(t)
+  const options = { engine: 'js', node: 1, stateDir: tempDir(), onOverflow: 'borrow' }
+  const stop = join(tempDir(), 'stop')
+  await container.open(options)
+  const working = container.run((c, path) => {
+    const fs = c.require('node:fs')
+    fs.writeFileSync(`${path}.started`, '')
+    while (!fs.existsSync(path)) c.ids.generate()
+    return c.ids.fill(new BigUint64Array(4e6)).at(-1)
+  }, stop)
+  await until(() => existsSync(`${stop}.started`))
+  t.throws(() => createGenerator(options), { code: 'NODE_IN_USE' })
+  writeFileSync(stop, '')
+  const last = await working
+  await container.kill()
+  t.true(createGenerator(options).generate() > last)
+})

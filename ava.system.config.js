@@ -1,0 +1,9 @@
+import base from './ava.config.js'
+
+export default {
+  ...base,
+  files: ['__test__/system/*.test.js'],
+  nodeArguments: ['--import=tsx'],
+  timeout: '10m',
+  concurrency: 1,
+}
