@@ -35,15 +35,15 @@ function open(binding, rules) {
   return binding.openGenerator(counter, rules)
 }
 
-const start = (binding) => binding.start(new BigUint64Array(new SharedArrayBuffer(8)))
+const start = (binding) => binding.start(new BigUint64Array(new SharedArrayBuffer(16)))
 
 test('the mailbox must be memory that cannot go away', (t) => {
   const binding = load()
   t.throws(() => binding.openCounter(), { message: /not been started/ })
   for (const mailbox of [
-    new BigUint64Array(1),
-    new Uint8Array(new SharedArrayBuffer(9), 1),
-    new BigUint64Array(new SharedArrayBuffer(0)),
+    new BigUint64Array(2),
+    new Uint8Array(new SharedArrayBuffer(17), 1),
+    new BigUint64Array(new SharedArrayBuffer(8)),
     1,
   ]) {
     t.throws(() => binding.start(mailbox))

@@ -1,17 +1,39 @@
 import { defaultLayout } from './default-layout.js'
+import { halves, HIGH, LOW, whole } from './halves.js'
 import { toId, type IdLike } from './id.js'
 import { planOf, type Layout, type Parts, type Plan } from './layout.js'
 import { makeReader } from './platform/current.js'
 
-const scratch = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8))
-
-function read(plan: Plan, high: number, low: number): Parts {
-  return (plan.reader ??= makeReader(plan))(high, low)
+/** Puts up to 19 decimal digits into `halves`, faster than `BigInt` would parse them. */
+function loadDigits(text: string): boolean {
+  const { length } = text
+  if (length === 0 || length > 19) return false
+  // Each part stays a 32-bit integer: the last nine digits, the nine before them, and the rest.
+  let top = 0
+  let middle = 0
+  let bottom = 0
+  let stray = 0
+  for (let index = 0; index < length; index++) {
+    const digit = text.charCodeAt(index) - 48
+    stray |= digit | (9 - digit)
+    if (index >= length - 9) bottom = (Math.imul(bottom, 10) + digit) | 0
+    else if (index >= length - 18) middle = (Math.imul(middle, 10) + digit) | 0
+    else top = digit
+  }
+  const upper = top * 1e9 + middle
+  const low = (Math.imul(upper, 1e9) + bottom) >>> 0
+  halves[LOW] = low
+  // The double is off by a few thousand at most, and the true quotient is whole.
+  halves[HIGH] = (upper * 1e9 + bottom - low) / 2 ** 32 + 0.5
+  return stray >= 0
 }
 
 export function decodeWith(plan: Plan, id: IdLike): Parts {
-  scratch.setBigUint64(0, toId(id, plan.width, plan.width === 64))
-  return read(plan, scratch.getInt32(0), scratch.getInt32(4))
+  const { width } = plan
+  const loaded = typeof id === 'bigint' ? ((whole[0] = id), whole[0] === id) : typeof id === 'string' && loadDigits(id)
+  // Whatever is unusual or wrong takes the general way.
+  if (!loaded || width <= 32 || Math.clz32(halves[HIGH]!) < 64 - width) whole[0] = toId(id, width, width === 64)
+  return (plan.reader ??= makeReader(plan))(halves[HIGH]!, halves[LOW]!)
 }
 
 /**

@@ -72,9 +72,7 @@ export function generatorOf(driver: Driver): IdGenerator<string> {
   return {
     layout,
     engine: driver.post.place.seat.counter.engineName,
-    get node() {
-      return driver.post.node
-    },
+    node: driver.post.node,
     generate,
     generateString() {
       const id = driver.post.engine.nextString()

@@ -2,8 +2,9 @@ import type { Fault, Rules, Target } from './engine.js'
 
 /** The calls of `src/native/binding/hot.rs`. */
 export interface HotCalls {
-  next(generator: number): Fault | undefined
-  nextString(generator: number): string | Fault
+  /** These two take the generator's handle from the mailbox, and the first leaves its ID there. */
+  next(): Fault | undefined
+  nextString(): string | Fault
   fill(
     generator: number,
     target: Target,

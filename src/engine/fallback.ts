@@ -1,15 +1,11 @@
 // The pure-TypeScript engine: the twin of `src/native/generator.rs`, on a word that one thread owns.
 
+import { halves, HIGH, LITTLE_ENDIAN, LOW, whole } from '../halves.js'
 import { tickAt, type Now } from '../time.js'
 import { Backoff } from './backoff.js'
 import { fineNow, wallClock } from './clock.js'
 import type { Backend, Counter, Engine, Fault, Rules, Target } from './engine.js'
 import { join, roomBelow, split, step, type Position } from './step.js'
-
-const wide = /* @__PURE__ */ new BigUint64Array(1)
-const halves = /* @__PURE__ */ new Int32Array(wide.buffer)
-const LITTLE_ENDIAN = /* @__PURE__ */ (() => new Uint8Array(Uint16Array.of(1).buffer)[0] === 1)()
-const LOW = LITTLE_ENDIAN ? 0 : 1
 
 const NOWHERE: Position = { tick: -1, sequence: 0 }
 const UNBOUNDED: Position = { tick: Infinity, sequence: 0 }
@@ -23,6 +19,8 @@ class FallbackCounter implements Counter {
   fromMs = 0
   untilMs = 0
   limit = NOWHERE
+  /** The engine whose lane is open. Any change but a step along that lane closes it. */
+  lane: Engine | undefined = undefined
 
   constructor(readonly sequenceBits: number) {}
 
@@ -31,10 +29,12 @@ class FallbackCounter implements Counter {
   }
 
   raise(position: bigint): void {
+    this.lane = undefined
     if (position > this.position()) Object.assign(this, split(position, this.sequenceBits))
   }
 
   permit(fromMs: number, untilMs: number, limit: bigint): void {
+    this.lane = undefined
     this.fromMs = fromMs
     this.untilMs = untilMs
     this.limit = split(limit, this.sequenceBits)
@@ -54,6 +54,25 @@ class FallbackCounter implements Counter {
 interface Run {
   readonly first: Position
   readonly count: number
+  /** How many positions could have been taken, and at which reading. */
+  readonly room: number
+  readonly nowMs: number
+}
+
+/** Writes `count` IDs that rise by `stride` from the one in `whole`. */
+function countUp(view: DataView, count: number, stride: number, littleEndian: boolean): void {
+  const strideHigh = Math.floor(stride / 2 ** 32) | 0
+  const strideLow = stride | 0
+  const highAt = littleEndian ? 4 : 0
+  let high = halves[HIGH]!
+  let low = halves[LOW]!
+  for (let at = 0; at < count * 8; at += 8) {
+    view.setInt32(at + highAt, high, littleEndian)
+    view.setInt32(at + 4 - highAt, low, littleEndian)
+    const sum = (low + strideLow) | 0
+    high = (high + strideHigh + (sum >>> 0 < low >>> 0 ? 1 : 0)) | 0
+    low = sum
+  }
 }
 
 class FallbackEngine implements Engine {
@@ -65,6 +84,8 @@ class FallbackEngine implements Engine {
   #ceiling = UNBOUNDED
   /** The used-up word last seen, and the clock's tick at that time. */
   #stall = { word: NOWHERE, tick: 0 }
+  /** What the last full step established: at this reading it would allow any sequence below `end`. */
+  readonly #lane = { nowMs: NaN, end: 0, high: 0, low: 0, stride: 0 }
 
   constructor(counter: FallbackCounter, rules: Rules, clock: () => number) {
     this.#counter = counter
@@ -75,8 +96,32 @@ class FallbackEngine implements Engine {
   }
 
   next(): bigint | Fault {
-    const run = this.#take(1, this.#clock(), undefined)
-    return 'cause' in run ? run : this.#idAt(run.first)
+    const nowMs = this.#clock()
+    const counter = this.#counter
+    const lane = this.#lane
+    if (nowMs !== lane.nowMs || counter.lane !== this || counter.sequence >= lane.end) return this.#nextSlowly(nowMs)
+    counter.sequence++
+    halves[HIGH] = lane.high
+    halves[LOW] = lane.low = (lane.low + lane.stride) | 0
+    return whole[0]!
+  }
+
+  #nextSlowly(nowMs: number): bigint | Fault {
+    const run = this.#take(1, nowMs, undefined)
+    if ('cause' in run) return run
+    const id = (whole[0] = this.#idAt(run.first))
+    const { sequenceShift, sequenceBits } = this.#rules
+    // The lane changes only the low half, and leaves a tick's last position, which moves the tick, to `take`.
+    if (sequenceShift + sequenceBits <= 32 && this.#counter.tick === run.first.tick) {
+      const lane = this.#lane
+      lane.nowMs = run.nowMs
+      lane.end = Math.min(run.first.sequence + run.room, this.#idsPerTick - 1)
+      lane.high = halves[HIGH]!
+      lane.low = halves[LOW]!
+      lane.stride = 1 << sequenceShift
+      this.#counter.lane = this
+    }
+    return id
   }
 
   nextString(): string | Fault {
@@ -85,30 +130,19 @@ class FallbackEngine implements Engine {
   }
 
   fill(target: Target, from: number, to: number, bigEndian: boolean, overdue?: bigint): Fault | undefined {
-    const littleEndian = LITTLE_ENDIAN && !bigEndian
-    const stride = 2 ** this.#rules.sequenceShift
-    const [strideHigh, strideLow] = [Math.floor(stride / 2 ** 32), stride % 2 ** 32]
-    const [highAt, lowAt] = littleEndian ? [4, 0] : [0, 4]
     for (let filled = from; filled < to;) {
       const run = this.#take(to - filled, this.#clock(), overdue)
       if ('cause' in run) return { ...run, filled }
       const view = new DataView(target.buffer, target.byteOffset + filled * 8, run.count * 8)
-      wide[0] = this.#idAt(run.first)
-      let high = halves[1 - LOW]!
-      let low = halves[LOW]! >>> 0
-      for (let at = 0; at < view.byteLength; at += 8) {
-        view.setInt32(at + highAt, high, littleEndian)
-        view.setUint32(at + lowAt, low, littleEndian)
-        const sum = (low + strideLow) >>> 0
-        high = (high + strideHigh + (sum < low ? 1 : 0)) | 0
-        low = sum
-      }
+      whole[0] = this.#idAt(run.first)
+      countUp(view, run.count, 2 ** this.#rules.sequenceShift, LITTLE_ENDIAN && !bigEndian)
       filled += run.count
     }
     return undefined
   }
 
   setCeiling(ceiling: bigint): void {
+    this.#counter.lane = undefined
     this.#ceiling = split(ceiling, this.#rules.sequenceBits)
   }
 
@@ -147,10 +181,12 @@ class FallbackEngine implements Engine {
     const permitted = nowMs >= counter.fromMs && nowMs < counter.untilMs ? roomBelow(counter.limit, first) : 0
     if (permitted === 0) return this.#fault('lapsed', first, nowMs)
     const left = this.#idsPerTick - first.sequence
-    const count = Math.min(want, left, leased, permitted, roomBelow(this.#end, first))
+    const room = Math.min(left, leased, permitted, roomBelow(this.#end, first))
+    const count = Math.min(want, room)
+    counter.lane = undefined
     counter.tick = count === left ? first.tick + 1 : first.tick
     counter.sequence = count === left ? 0 : first.sequence + count
-    return { first, count }
+    return { first, count, room, nowMs }
   }
 
   #fault(cause: Fault['cause'], position: Position, nowMs: number): Fault {

@@ -3,13 +3,14 @@ import { keyName, type Backend, type Counter, type Engine, type Fault, type Key,
 
 /** Puts the Rust core behind the `Engine` interface. */
 export function nativeBackend(binding: Binding): Backend {
-  const mailbox = new BigUint64Array(new SharedArrayBuffer(8))
+  const mailbox = new BigUint64Array(new SharedArrayBuffer(16))
+  const addressee = new Int32Array(mailbox.buffer, 8, 1)
   const { next, nextString, fill } = binding.start(mailbox)
   const counters = new FinalizationRegistry(binding.freeCounter)
   const generators = new FinalizationRegistry(binding.freeGenerator)
 
   class NativeEngine implements Engine {
-    readonly #handle: number
+    readonly #handle: number = 0
     readonly #clock: (() => number) | undefined
 
     constructor(handle: number, clock?: () => number) {
@@ -19,11 +20,13 @@ export function nativeBackend(binding: Binding): Backend {
     }
 
     next(): bigint | Fault {
-      return next(this.#handle) ?? mailbox[0]!
+      addressee[0] = this.#handle
+      return next() ?? mailbox[0]!
     }
 
     nextString(): string | Fault {
-      return nextString(this.#handle)
+      addressee[0] = this.#handle
+      return nextString()
     }
 
     fill(target: Target, from: number, to: number, bigEndian: boolean, overdue?: bigint): Fault | undefined {

@@ -1,7 +1,5 @@
 //! The wall clock, and the conversion of a reading to a layout's ticks.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use crate::step::Now;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -20,12 +18,29 @@ impl Reading {
 
 /// Wall time, not a monotonic clock anchored to it: that would stand still in a suspend and miss
 /// every correction, and the time in an ID would be wrong from then on.
+#[cfg(unix)]
 #[inline]
 pub fn wall_us() -> i64 {
-    match SystemTime::now().duration_since(UNIX_EPOCH) {
+    let time = read(libc::CLOCK_REALTIME);
+    time.tv_sec.saturating_mul(1_000_000).saturating_add(time.tv_nsec / 1000)
+}
+
+#[cfg(not(unix))]
+pub fn wall_us() -> i64 {
+    match std::time::UNIX_EPOCH.elapsed() {
         Ok(since) => since.as_micros() as i64,
         Err(before) => -(before.duration().as_micros() as i64),
     }
+}
+
+/// `SystemTime` makes the same call, and adds checked arithmetic that shows in a profile.
+#[cfg(unix)]
+#[inline(always)]
+pub fn read(clock: libc::clockid_t) -> libc::timespec {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the pointer is to a live local.
+    unsafe { libc::clock_gettime(clock, &mut time) };
+    time
 }
 
 /// Rounds to the nearest microsecond within the same millisecond, as `tickAt` in `src/time.ts` does.

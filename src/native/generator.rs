@@ -4,10 +4,11 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use crate::backoff::Backoff;
-use crate::clock::Reading;
+use crate::clock::{Reading, wall_us};
 use crate::counter::{Counter, advance};
 use crate::ids::Shape;
 use crate::step::{Now, Refusal, Rules, Run, step};
+use crate::window::Window;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cause {
@@ -48,6 +49,14 @@ pub struct Generator {
     pub ceiling: Cell<u64>,
     /// The used-up word last seen, and the clock's tick at that time.
     pub stall: Cell<(u64, i64)>,
+    pub lane: Lane,
+}
+
+/// What the last full step established: while the window is open, it would allow any word below `end`.
+#[derive(Default)]
+pub struct Lane {
+    window: Window,
+    end: Cell<u64>,
 }
 
 impl Generator {
@@ -55,8 +64,38 @@ impl Generator {
         Reading::new(unix_us, self.epoch_us, self.rules.tick_us)
     }
 
+    /// The usual case: one more position of a tick that this generator has already drawn from.
+    ///
+    /// Unlike `take`, it looks at the clock before the word. That is safe because it only ever says
+    /// yes; anything else goes to `take_one`.
+    #[inline(always)]
+    pub fn take_next(&self) -> Option<u64> {
+        if !self.lane.window.is_open() {
+            return None;
+        }
+        let counter = &*self.counter;
+        let allowed = counter.floor.get()..self.lane.end.get().min(self.ceiling.get()).min(counter.permit.get().limit);
+        let choose = |first, ()| if allowed.contains(&first) { Ok(Run { first, count: 1 }) } else { Err(()) };
+        let run = advance(counter.storage.borrow().word(), || Ok(()), choose).ok()?;
+        counter.floor.set(run.first + 1);
+        Some(run.first)
+    }
+
+    /// Takes one position on the wall clock, and opens the lane for the rest of its tick.
+    pub fn take_one(&self) -> Result<u64, Fault> {
+        let mut last = Reading::default();
+        let run = self.take(1, Waiting::Block, &mut || {
+            last = self.reading(wall_us());
+            Some(last)
+        })?;
+        let tick_ends_us = last.unix_us.saturating_add(self.rules.tick_us - last.now.into_us);
+        self.lane.window.set(last.unix_us..tick_ends_us.min(self.counter.permit.get().until_us));
+        let last_of_tick = run.first | ((1 << self.rules.sequence_bits) - 1);
+        self.lane.end.set(last_of_tick.saturating_add(1).min(self.rules.end));
+        Ok(run.first)
+    }
+
     /// Takes between one and `want` positions.
-    #[inline]
     pub fn take(&self, want: u64, waiting: Waiting, clock: &mut impl FnMut() -> Option<Reading>) -> Result<Run, Fault> {
         let mut overdue = match waiting {
             Waiting::Block => None,
@@ -154,6 +193,7 @@ mod tests {
             cooldown_us: None,
             ceiling: Cell::new(u64::MAX),
             stall: Cell::default(),
+            lane: Lane::default(),
         }
     }
 

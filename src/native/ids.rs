@@ -29,15 +29,25 @@ impl Shape {
     /// `out` must be valid for writes of `run.count * 8` bytes. It need not be aligned.
     pub unsafe fn write(&self, run: Run, out: *mut u8, big_endian: bool) {
         let (first, stride, count) = (self.id(run.first), 1 << self.sequence_shift, run.count as usize);
-        // SAFETY: the caller vouches for `out`.
-        unsafe {
-            if big_endian {
-                count_up::<true>(first, stride, out.cast(), count);
-            } else {
-                count_up::<false>(first, stride, out.cast(), count);
-            }
+        #[cfg(target_arch = "x86_64")]
+        if std::arch::is_x86_feature_detected!("avx2") {
+            // SAFETY: the caller vouches for `out`, and the processor has just been asked for AVX2.
+            return unsafe { count_up_avx2(first, stride, out.cast(), count, big_endian) };
         }
+        // SAFETY: the caller vouches for `out`.
+        unsafe { count_up(first, stride, out.cast(), count, big_endian) }
     }
+}
+
+/// `count_up` compiled for wider vectors and a byte shuffle, which the x86-64 baseline lacks.
+///
+/// # Safety
+/// As `count_up`, and the processor must have AVX2.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn count_up_avx2(id: u64, stride: u64, out: *mut u64, count: usize, big_endian: bool) {
+    // SAFETY: the caller vouches for `out`.
+    unsafe { count_up(id, stride, out, count, big_endian) }
 }
 
 /// The loop that the compiler vectorises. It writes through a raw pointer and forms no slice,
@@ -46,10 +56,10 @@ impl Shape {
 /// # Safety
 /// `out` must be valid for `count` unaligned writes.
 #[inline(always)]
-unsafe fn count_up<const BIG_ENDIAN: bool>(mut id: u64, stride: u64, out: *mut u64, count: usize) {
+unsafe fn count_up(mut id: u64, stride: u64, out: *mut u64, count: usize, big_endian: bool) {
     for index in 0..count {
         // SAFETY: `index` is below `count`.
-        unsafe { out.add(index).write_unaligned(if BIG_ENDIAN { id.to_be() } else { id }) };
+        unsafe { out.add(index).write_unaligned(if big_endian { id.to_be() } else { id }) };
         id = id.wrapping_add(stride);
     }
 }

@@ -13,3 +13,4 @@ mod generator;
 mod ids;
 mod mapping;
 mod step;
+mod window;

@@ -1,6 +1,6 @@
 //! The calls that make IDs, on raw Node-API: the generated wrappers would cost as much as the ID.
 //!
-//! Each takes a generator's handle first, and returns a fault object where it cannot finish.
+//! Each returns a fault object where it cannot finish.
 
 use std::ptr::{NonNull, null_mut};
 
@@ -14,15 +14,15 @@ use crate::clock::{Reading, ms_to_us, us_to_ms, wall_us};
 use crate::generator::{Cause, Fault, Generator, Waiting};
 use crate::step::Refusal;
 
-/// Where `next` leaves an ID. Optimised JavaScript makes a bigint from a typed array faster than
-/// Node-API makes one.
+/// Two cells that JavaScript shares. In the first, `next` leaves an ID: optimised JavaScript makes a
+/// bigint from a typed array faster than Node-API makes one. The second starts with a 32-bit handle.
 pub struct Mailbox(NonNull<u64>);
 
 impl Mailbox {
     /// Takes a view of a `SharedArrayBuffer`, the one kind of buffer that cannot be detached or shrunk.
     pub fn new(env: &Env, view: Unknown) -> Result<Self> {
         let env = env.raw();
-        let data = room_for(env, view.raw(), 1)?;
+        let data = room_for(env, view.raw(), 2)?;
         let (mut buffer, mut detachable) = (null_mut(), false);
         // SAFETY: `view` is a live typed array of this environment, and the outputs are locals or null.
         // The reference is never deleted, so the buffer lives as long as the environment.
@@ -45,8 +45,14 @@ impl Mailbox {
 
     #[inline(always)]
     fn put(&self, id: u64) {
-        // SAFETY: `new` checked the cell's size and alignment, and keeps its buffer alive and in place.
+        // SAFETY: `new` checked the cells' size and alignment, and keeps their buffer alive and in place.
         unsafe { self.0.write_volatile(id) }
+    }
+
+    #[inline(always)]
+    fn handle(&self) -> u32 {
+        // SAFETY: as in `put`.
+        unsafe { self.0.add(1).cast().read_volatile() }
     }
 }
 
@@ -92,7 +98,9 @@ fn call<const N: usize>(
     // SAFETY: Node passed `env` and `info` to the running callback, `arguments` has room for `count`
     // values (missing ones become `undefined`), and `data` is the realm that `functions` gave it.
     let realm = unsafe {
-        sys::napi_get_cb_info(env, info, &mut count, arguments.as_mut_ptr(), null_mut(), &mut data);
+        let (count, arguments) =
+            if N == 0 { (null_mut(), null_mut()) } else { (&raw mut count, arguments.as_mut_ptr()) };
+        sys::napi_get_cb_info(env, info, count, arguments, null_mut(), &mut data);
         &*data.cast::<Realm>()
     };
     body(realm, arguments).unwrap_or_else(|error| {
@@ -124,18 +132,37 @@ fn report(env: napi_env, fault: Fault, filled: usize) -> Result<napi_value> {
     unsafe { Report::to_napi_value(env, report) }
 }
 
+/// Takes one ID for `next` or `next_string`. These two read the handle from the mailbox, which is
+/// cheaper than an argument.
 #[inline(always)]
-fn one(env: napi_env, info: napi_callback_info, deliver: impl FnOnce(&Realm, u64) -> napi_value) -> napi_value {
-    call(env, info, |realm, [handle]| {
-        let generator = find(&realm.generators, argument(env, handle)?)?;
-        match generator.take(1, Waiting::Block, &mut || Some(generator.reading(wall_us()))) {
-            Ok(run) => Ok(deliver(realm, generator.shape.id(run.first))),
-            Err(fault) => report(env, fault, 0),
+fn one(env: napi_env, info: napi_callback_info, deliver: impl Fn(&Realm, u64) -> napi_value) -> napi_value {
+    call(env, info, |realm, []| {
+        let handle = realm.mailbox.handle();
+        if let Some(generator) = realm.generators.borrow().get(handle as usize)
+            && let Some(position) = generator.take_next()
+        {
+            return Ok(deliver(realm, generator.shape.id(position)));
         }
+        one_slowly(env, realm, handle, &deliver)
     })
 }
 
-/// `next(handle)` puts an ID in the mailbox and returns `undefined`.
+#[cold]
+#[inline(never)]
+fn one_slowly(
+    env: napi_env,
+    realm: &Realm,
+    handle: u32,
+    deliver: &dyn Fn(&Realm, u64) -> napi_value,
+) -> Result<napi_value> {
+    let generator = find(&realm.generators, handle)?;
+    match generator.take_one() {
+        Ok(position) => Ok(deliver(realm, generator.shape.id(position))),
+        Err(fault) => report(env, fault, 0),
+    }
+}
+
+/// `next()` puts an ID in the mailbox and returns `undefined`.
 extern "C" fn next(env: napi_env, info: napi_callback_info) -> napi_value {
     one(env, info, |realm, id| {
         realm.mailbox.put(id);
@@ -143,7 +170,7 @@ extern "C" fn next(env: napi_env, info: napi_callback_info) -> napi_value {
     })
 }
 
-/// `nextString(handle)` returns an ID's decimal digits.
+/// `nextString()` returns an ID's decimal digits.
 extern "C" fn next_string(env: napi_env, info: napi_callback_info) -> napi_value {
     one(env, info, |_, id| {
         let (mut buffer, mut string) = (itoa::Buffer::new(), null_mut());

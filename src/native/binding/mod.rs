@@ -165,6 +165,7 @@ pub fn open_generator(env: &Env, counter_handle: u32, settings: Settings) -> Res
         cooldown_us: Some(settings.cooldown_us).filter(|&us| us > 0),
         ceiling: Cell::new(u64::MAX),
         stall: Cell::default(),
+        lane: Default::default(),
     };
     Ok(realm(env)?.generators.borrow_mut().insert(Rc::new(generator)) as u32)
 }
