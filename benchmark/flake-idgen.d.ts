@@ -1,0 +1,5 @@
+declare module 'flake-idgen' {
+  export default class FlakeId {
+    next(): Buffer
+  }
+}

@@ -1,0 +1,128 @@
+// npm run bench: measures everything, prints the tables, and writes them and the chart into docs/.
+// With job names as arguments (see contenders.ts) it measures only those, and writes nothing.
+
+import { fork, spawnSync } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { chart } from './chart.js'
+import { CONTEXT, FALLBACK, jobs, NATIVE, peers, type JobName } from './contenders.js'
+import type { Probes, Sustained } from './measure.js'
+import { costTable, report, type Costs, type Results } from './report.js'
+
+/** Contenders take turns this many times, so that a noisy moment falls on all of them. */
+const TURNS = 40
+
+const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1] ?? NaN
+
+const stateDirs = mkdtempSync(join(tmpdir(), 'graupel-bench-'))
+process.on('exit', () => rmSync(stateDirs, { recursive: true, force: true }))
+
+const envFor = (contender: string): NodeJS.ProcessEnv => ({
+  ...process.env,
+  GRAUPEL_STATE_DIR: join(stateDirs, encodeURIComponent(contender)),
+  GRAUPEL_NODE: '0',
+  GRAUPEL_ENGINE: contender === FALLBACK ? 'js' : 'native',
+})
+
+type Ask = <Name extends keyof Probes>(
+  name: Name,
+  ...given: Parameters<Probes[Name]>
+) => Promise<Awaited<ReturnType<Probes[Name]>>>
+
+/** Gives `use` a new process for each contender. */
+async function withProcesses<Result>(contenders: string[], use: (...asks: Ask[]) => Promise<Result>): Promise<Result> {
+  const children = contenders.map((name) =>
+    fork(new URL('measure.ts', import.meta.url), {
+      env: envFor(name),
+      stdio: ['ignore', 'ignore', name in peers ? 'ignore' : 'inherit', 'ipc'],
+    }),
+  )
+  const ended = children.map((child) => once(child, 'exit'))
+  const asks = children.map((child, at): Ask => async (name, ...given) => {
+    child.send([name, ...given])
+    const failed = ended[at]!.then(() => Promise.reject(new Error(`${contenders[at]} failed in ${name}`)))
+    const [[result]] = await Promise.race([once(child, 'message'), failed])
+    return result
+  })
+  try {
+    return await use(...asks)
+  } finally {
+    for (const child of children) if (child.connected) child.disconnect()
+    await Promise.all(ended)
+  }
+}
+
+const ours: Ask = (name, ...given) => withProcesses([NATIVE], (ask) => ask(name, ...given))
+
+function costsOf(job: JobName): Promise<Costs> {
+  console.error(`measuring ${jobs[job].title}`)
+  const names = Object.keys(jobs[job].contenders)
+  return withProcesses(names, async (...asks) => {
+    const samples = names.map((): number[] => [])
+    for (const [at, ask] of asks.entries()) await ask('prepare', job, names[at]!)
+    for (let turn = 0; turn < TURNS; turn++) {
+      for (const [at, ask] of asks.entries()) samples[at]!.push(...(await ask('bursts')))
+    }
+    return Object.fromEntries(names.map((name, at) => [name, median(samples[at]!)]))
+  })
+}
+
+function twoProcesses(): Promise<number> {
+  const startAt = Date.now() + 2500
+  return withProcesses([NATIVE, NATIVE], async (...asks) => {
+    const rates = await Promise.all(asks.map((ask) => ask('rate', 'generate', startAt)))
+    return rates.reduce((sum, rate) => sum + rate)
+  })
+}
+
+/** `undefined` for a peer that throws, as one that cannot wait for the next tick does. */
+function sustainedRate(name: string): Promise<Sustained | undefined> {
+  const measured = withProcesses([name], (ask) => ask('sustained', name))
+  return name in peers ? measured.catch(() => undefined) : measured
+}
+
+/** Milliseconds from before the import to the first ID, in a plain Node process. */
+function startUp(type: 'commonjs' | 'module'): number {
+  const run = (): number =>
+    Number(
+      spawnSync(process.execPath, [`benchmark/start-up.${type === 'module' ? 'js' : 'cjs'}`], { env: envFor(NATIVE) })
+        .stdout,
+    )
+  return median(Array.from({ length: 21 }, run))
+}
+
+const chosen = process.argv.slice(2) as JobName[]
+const costs: Partial<Record<JobName, Costs>> = {}
+for (const job of chosen.length > 0 ? chosen : (Object.keys(jobs) as JobName[])) costs[job] = await costsOf(job)
+
+if (chosen.length > 0) console.log(costTable(costs))
+else {
+  const go = spawnSync('go', ['run', '.'], { cwd: 'benchmark/go' })
+  if (go.status === 0) costs.bigint![CONTEXT.go] = Number(go.stdout)
+  else console.error('Go did not run, so its row is left out')
+
+  console.error('measuring sustained rates, the event loop, start-up and memory')
+  const sustained: Results['sustained'] = {}
+  for (const name of [NATIVE, FALLBACK, ...Object.keys(peers)]) sustained[name] = await sustainedRate(name)
+  const results: Results = {
+    costs: costs as Results['costs'],
+    sustained,
+    wideFill: await ours('rate', 'fill', 0),
+    wideOne: await ours('rate', 'generate', 0),
+    wideTwo: await twoProcesses(),
+    loopDelayMs: await ours('loopDelay'),
+    startUpMs: { require: startUp('commonjs'), import: startUp('module') },
+    memoryMb: await ours('memory'),
+  }
+
+  const [page, text] = ['docs/performance.md', report(results)]
+  console.log(text)
+  writeFileSync(
+    page,
+    readFileSync(page, 'utf8').replace(/(?<=<!-- bench -->\n)[^]*(?=<!-- \/bench -->)/, () => `\n${text}\n\n`),
+  )
+  writeFileSync('docs/performance.svg', chart(results.costs))
+  spawnSync(process.execPath, ['node_modules/prettier/bin/prettier.cjs', '--write', page])
+}

@@ -1,0 +1,5 @@
+const start = process.hrtime.bigint()
+const { generate } = require('graupel')
+generate()
+const ms = Number(process.hrtime.bigint() - start) / 1e6
+console.log(String(ms))
