@@ -1,11 +1,11 @@
 // Writes dist/ from src/.
 
 import { execFileSync } from 'node:child_process'
-import { readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { rolldown, type InputOptions } from 'rolldown'
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8')) as { version: string }
-const library = { index: 'src/index.ts' }
+const library = { index: 'src/index.ts', unified: 'src/unified.ts' }
 const common: InputOptions = {
   transform: { target: 'es2022', define: { GRAUPEL_VERSION: JSON.stringify(version) } },
 }
@@ -27,6 +27,13 @@ for (const chunk of output) {
   writeFileSync(`dist/${chunk.name}.mjs`, wrapper)
 }
 
+// The command shares no state with a program, so it is a bundle of its own and the library stays whole.
+const cli = await rolldown({ ...common, platform: 'node', input: 'src/cli/main.ts' })
+await cli.write({ file: 'dist/cli.cjs', format: 'cjs', comments: false })
+chmodSync('dist/cli.cjs', 0o755)
+
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], { stdio: 'inherit' })
 // One set of declarations serves both module systems, as ES modules can re-export CommonJS ones.
 writeFileSync('dist/types/package.json', '{ "type": "commonjs" }\n')
+for (const name of Object.keys(library).slice(1))
+  writeFileSync(`dist/types/${name}.d.mts`, `export * from './${name}.js'\n`)

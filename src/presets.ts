@@ -1,5 +1,6 @@
 import { invalid } from './errors.js'
 import { defineLayout, makeLayout, type Bits, type Layout } from './layout.js'
+import { timeFromText } from './time.js'
 
 const TWITTER_EPOCH = 1288834974657
 const YEAR_2015 = 1420070400000
@@ -60,7 +61,5 @@ export function presetNamed(name: string, text: unknown): Layout {
 /** The layout with its epoch replaced, where one is given as a variable, a flag or a setting has it. */
 export function withEpoch(layout: Layout, epoch: unknown): Layout {
   if (epoch === undefined) return layout
-  const time = typeof epoch === 'string' ? epoch.trim() : (epoch as number)
-  // Fewer digits are a year or Unix seconds, which would be misread as a day in 1970.
-  return defineLayout({ ...layout, epoch: /^(0|-?\d{11,16})$/.test(`${time}`) ? Number(time) : time })
+  return defineLayout({ ...layout, epoch: typeof epoch === 'string' ? timeFromText(epoch) : (epoch as number) })
 }

@@ -23,6 +23,11 @@ export function toUnixMs(name: string, time: unknown): number {
   throw invalid(name, 'Unix milliseconds, a valid Date, or text such as 2020-04-01T12:00:00Z', time)
 }
 
+/** A time as a variable or a flag has it. Fewer digits are a year or Unix seconds, and are not read as a day in 1970. */
+export function timeFromText(text: string): Time {
+  return /^(0|-?\d{11,16})$/.test(text.trim()) ? Number(text) : text.trim()
+}
+
 export function showTime(ms: number): string {
   return new Date(Math.floor(ms)).toJSON() ?? `Unix ms ${ms}`
 }

@@ -1,18 +1,20 @@
 // What needs Node, or a runtime that has its modules.
 
 import { existsSync } from 'node:fs'
-import { resolve } from 'node:path'
+import { builtIn } from '../built-in.js'
 import { keyName, type Backend, type EngineName, type Key } from '../engine/engine.js'
 import { fallback } from '../engine/fallback.js'
 import { loadNative } from '../engine/loader.js'
 import { sharedTable, warnOnce } from '../environment.js'
 import { GraupelError } from '../errors.js'
 import { FileSeat } from '../state/file-seat.js'
-import { defaultFolder } from '../state/folder.js'
+import { folderFor } from '../state/folder.js'
 import { memorySeat, sharedPlace, type Place, type Seat } from '../state/seat.js'
 import { lockForThread } from '../state/thread-lock.js'
 
+export { resolve as resolvePath } from 'node:path'
 export { compiledReader as makeReader } from '../reader.js'
+export { readSettingsFile } from '../text.js'
 
 export function chooseBackend(wanted: EngineName | undefined): Backend {
   if (wanted === 'js') return fallback
@@ -34,8 +36,7 @@ function leaveOnExit(name: string, seat: Seat): Seat {
 }
 
 export function openPlace(backend: Backend, key: Key, stateDir: string | false | undefined): Place {
-  const folder =
-    typeof stateDir === 'string' ? { path: resolve(stateDir), isDefault: false } : (stateDir ?? defaultFolder())
+  const folder = folderFor(stateDir)
   const name = `${backend.name} ${keyName(key)} ${folder ? folder.path : ''}`
   return sharedPlace(name, () => {
     if (folder) return leaveOnExit(name, new FileSeat(backend.counter(key), key, folder))
@@ -51,4 +52,12 @@ export function inContainer(): boolean {
 /** Every byte is written before the caller sees it. */
 export function allocate(bytes: number): Uint8Array {
   return Buffer.allocUnsafe(bytes)
+}
+
+export function hostname(): string {
+  return builtIn('node:os').hostname()
+}
+
+export function threadAndProcess(): [thread: number, process: number] {
+  return [builtIn('node:worker_threads').threadId, process.pid]
 }

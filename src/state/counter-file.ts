@@ -46,15 +46,18 @@ export function createCounterFile(path: string, key: Key): void {
   }
 }
 
+export function refuseIfNewer(path: string, bytes: Buffer): void {
+  const version = bytes.length >= 12 && bytes.toString('latin1', 0, 8) === MAGIC ? bytes.readUInt32LE(8) : 0
+  if (version <= FORMAT_VERSION) return
+  const reason = `it has format version ${version}, and this graupel reads version ${FORMAT_VERSION}`
+  throw unusable(path, reason, 'Upgrade graupel, or use another node')
+}
+
 /** Checks the file and reads its word. `whileOpen` runs before its inode can pass to another file. */
 export function readCounterFile(path: string, key: Key, whileOpen?: () => void): { word: bigint; identity: string } {
   return withFile(path, (fd, stats) => {
     const bytes = readSteady(fd)
-    const version = bytes.length >= 12 && bytes.toString('latin1', 0, 8) === MAGIC ? bytes.readUInt32LE(8) : 0
-    if (version > FORMAT_VERSION) {
-      const reason = `it has format version ${version}, and this graupel reads version ${FORMAT_VERSION}`
-      throw unusable(path, reason, 'Upgrade graupel, or use another node')
-    }
+    refuseIfNewer(path, bytes)
     if (bytes.length !== FILE_BYTES) throw damaged(path, `it has ${stats.size} bytes instead of ${FILE_BYTES}`)
     if (!headerOf(key).equals(bytes.subarray(0, HEADER_BYTES))) throw damaged(path, 'its header is garbled')
     whileOpen?.()

@@ -1,5 +1,5 @@
-import { accessSync, constants, lstatSync, mkdirSync, statSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { accessSync, constants, existsSync, lstatSync, mkdirSync, statSync } from 'node:fs'
+import { dirname, join, resolve } from 'node:path'
 import { variable, warnOnce } from '../environment.js'
 import { codeOf, type GraupelError } from '../errors.js'
 import { asUnusable, isOurs, OTHER_FOLDER, unlessMissing, unusable } from './files.js'
@@ -11,7 +11,7 @@ export interface Folder {
 }
 
 /** In order of preference. None depends on the working folder or `TMPDIR`, which differ between processes. */
-export function defaultFolders(): Folder[] {
+function defaultFolders(): Folder[] {
   const paths =
     process.platform === 'win32'
       ? [variable('LOCALAPPDATA')].flatMap((base) => (base ? [join(base, 'graupel')] : []))
@@ -19,10 +19,13 @@ export function defaultFolders(): Folder[] {
   return paths.map((path) => ({ path, isDefault: true }))
 }
 
+function nearestExisting(path: string): string {
+  return existsSync(path) || dirname(path) === path ? path : nearestExisting(dirname(path))
+}
+
 /** When a file was last added to the folder or removed from it; for a missing one, to its nearest parent. */
 export function lastChangeMs(path: string): number {
-  const stats = statSync(path, { throwIfNoEntry: false })
-  return stats ? stats.ctimeMs : dirname(path) === path ? 0 : lastChangeMs(dirname(path))
+  return statSync(nearestExisting(path)).ctimeMs
 }
 
 /** Refuses a folder in which another user could move the counter back. */
@@ -57,7 +60,11 @@ export function ensureFolder(folder: Folder): void {
 export function folderProblem(folder: Folder): GraupelError | undefined {
   try {
     if (unlessMissing(() => lstatSync(folder.path))) checkFolder(folder)
-    else accessSync(dirname(folder.path), constants.W_OK | constants.X_OK)
+    else
+      accessSync(
+        folder.isDefault ? dirname(folder.path) : nearestExisting(folder.path),
+        constants.W_OK | constants.X_OK,
+      )
     return undefined
   } catch (error) {
     return asUnusable(folder.path, error)
@@ -84,7 +91,8 @@ function chooseDefault(): Folder | false {
 
 let chosenDefault: Folder | false | undefined
 
-/** The first default folder that can serve, or `false`. */
-export function defaultFolder(): Folder | false {
-  return (chosenDefault ??= chooseDefault())
+/** The folder for a `stateDir` setting, or `false` where there is to be none or no default can serve. */
+export function folderFor(stateDir: string | false | undefined): Folder | false {
+  if (typeof stateDir === 'string') return { path: resolve(stateDir), isDefault: false }
+  return stateDir ?? (chosenDefault ??= chooseDefault())
 }

@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module'
+import { builtIn } from '../built-in.js'
 import { sleep } from '../engine/backoff.js'
 import { keyName, type Key } from '../engine/engine.js'
 import { warnOnce } from '../environment.js'
@@ -11,14 +11,12 @@ import { thisThread } from './owner.js'
  * is synchronous, touches no file on Linux and Windows, and ends with the thread.
  */
 export function lockForThread(key: Key): void {
-  // Loaded late, as these take milliseconds and few programs come here.
-  const load = createRequire(process.execPath)
   const prefix = { linux: '\0', win32: '\\\\.\\pipe\\' }[process.platform as string]
   if (prefix === undefined || process.versions.bun || process.versions.deno) {
-    if ((load('node:worker_threads') as typeof import('node:worker_threads')).isMainThread) return
+    if (builtIn('node:worker_threads').isMainThread) return
     return warnOnce('GRAUPEL_STATE', 'without a state folder, each thread on the js engine needs a node of its own')
   }
-  const server = (load('node:net') as typeof import('node:net')).createServer((socket) => socket.destroy())
+  const server = builtIn('node:net').createServer((socket) => socket.destroy())
   const path = `${prefix}${thisThread().space}-${process.pid}-${keyName(key)}`
   // The failure is reported below. `exclusive` keeps a cluster worker from asking its primary.
   server

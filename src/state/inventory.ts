@@ -1,0 +1,79 @@
+// What a state folder holds, for the `state` and `doctor` commands.
+
+import { readdirSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { keyName, tickOf, type Key } from '../engine/engine.js'
+import { messageOf } from '../errors.js'
+import { timeOfTick } from '../time.js'
+import { listClaims } from './claim.js'
+import { enter } from './contest.js'
+import { counterPath, readCounterFile, refuseIfNewer } from './counter-file.js'
+import { remove, unlessMissing, withFile, readSteady } from './files.js'
+
+export interface CounterState {
+  readonly key: Key
+  readonly name: string
+  /** The time of the last ID, or a bound on it. `undefined` if there was none, or the files are damaged. */
+  readonly lastMs: number | undefined
+  readonly users: string[]
+  readonly problem: string | undefined
+}
+
+function keyNamed(name: string): Key[] {
+  const [, ...parts] = /^e(-?\d{1,16})_t([1-9]\d{0,13})_s(\d\d?)_q(\d\d?)_w(\d\d?)_n([\da-f]{1,16})$/.exec(name) ?? []
+  if (parts.length === 0) return []
+  const [epoch = 0, tickUs = 0, timestampShift = 0, sequenceShift = 0, sequenceBits = 0] = parts.map(Number)
+  return [{ epoch, tickUs, timestampShift, sequenceShift, sequenceBits, nodeBits: BigInt(`0x${parts[5]}`) }]
+}
+
+/** The node as one number: its bits, with the gap for the sequence closed. */
+export function nodeOf({ nodeBits, sequenceShift, sequenceBits }: Key): number {
+  const above = nodeBits >> BigInt(sequenceShift + sequenceBits)
+  return Number((above << BigInt(sequenceShift)) | BigInt.asUintN(sequenceShift, nodeBits))
+}
+
+export function inspect(folder: string, key: Key): CounterState {
+  const claims = unlessMissing(() => listClaims(folder, key)) ?? []
+  const users = claims
+    .filter((claim) => claim.fate() === 'alive')
+    .map(({ engine, owner }) => `${owner.pid} (${engine})`)
+  const known = { key, name: keyName(key), users: [...new Set(users)] }
+  try {
+    const word = unlessMissing(() => readCounterFile(counterPath(folder, key), key).word) ?? 0n
+    const bounds = claims.filter((claim) => claim.engine === 'js').map((claim) => claim.bound() ?? 0n)
+    const position = bounds.reduce((a, b) => (a > b ? a : b), word)
+    return {
+      ...known,
+      lastMs: position > 1n ? timeOfTick(tickOf(position - 1n, key), key) : undefined,
+      problem: undefined,
+    }
+  } catch (error) {
+    return { ...known, lastMs: undefined, problem: messageOf(error) }
+  }
+}
+
+export function listCounters(folder: string): CounterState[] {
+  const names = new Set(readdirSync(folder).map((name) => name.split('.')[0]!))
+  return [...names]
+    .sort()
+    .flatMap(keyNamed)
+    .map((key) => inspect(folder, key))
+}
+
+/**
+ * Removes a counter's files. It claims the node as a fallback would, so it throws `NODE_IN_USE` while
+ * anybody uses the counter, and keeps newcomers out while it works.
+ */
+export function resetCounter(folder: string, key: Key): void {
+  const path = counterPath(folder, key)
+  // A newer release may mark its users in a way that this one cannot see.
+  refuseIfNewer(path, unlessMissing(() => withFile(path, readSteady)) ?? Buffer.alloc(0))
+  const { held, ousted } = enter(folder, key, 'js', undefined)
+  try {
+    const drafts = readdirSync(folder).filter((name) => name.startsWith(`${basename(path)}.`))
+    for (const each of [path, ...ousted.map((claim) => claim.path), ...drafts.map((name) => join(folder, name))])
+      remove(each)
+  } finally {
+    held.close(false)
+  }
+}
