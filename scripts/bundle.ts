@@ -2,10 +2,11 @@
 
 import { execFileSync } from 'node:child_process'
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { basename } from 'node:path'
 import { rolldown, type InputOptions } from 'rolldown'
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8')) as { version: string }
-const library = { index: 'src/index.ts', unified: 'src/unified.ts' }
+const library = { index: 'src/index.ts', unified: 'src/unified.ts', lease: 'src/lease/index.ts' }
 const common: InputOptions = {
   transform: { target: 'es2022', define: { GRAUPEL_VERSION: JSON.stringify(version) } },
 }
@@ -35,5 +36,5 @@ chmodSync('dist/cli.cjs', 0o755)
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], { stdio: 'inherit' })
 // One set of declarations serves both module systems, as ES modules can re-export CommonJS ones.
 writeFileSync('dist/types/package.json', '{ "type": "commonjs" }\n')
-for (const name of Object.keys(library).slice(1))
-  writeFileSync(`dist/types/${name}.d.mts`, `export * from './${name}.js'\n`)
+for (const path of ['unified', 'lease/index'])
+  writeFileSync(`dist/types/${path}.d.mts`, `export * from './${basename(path)}.js'\n`)

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process'
 import test from 'ava'
-import { program } from '../helpers/system.js'
+import { program } from '../../scripts/servers.ts'
 
 const script = program('script', 'bsdutils')
 

@@ -157,6 +157,7 @@ class FallbackEngine implements Engine {
     let overdue = callerOverdue ? split(callerOverdue, rules.sequenceBits) : NOWHERE
     for (let backoff: Backoff | undefined; ; nowMs = this.#clock()) {
       const word = { tick: this.#counter.tick, sequence: this.#counter.sequence }
+      if (roomBelow(this.#ceiling, word) === 0) return this.#fault('ceiling', word, nowMs)
       const now = tickAt(nowMs, rules)
       const first = step(rules, this.#end, word, now, same(word, overdue) || this.#isPaced(word, now))
       if (typeof first !== 'string') return this.#claim(first, want, nowMs)

@@ -151,13 +151,17 @@ impl Generator {
     #[inline(always)]
     fn choose(&self, word: u64, reading: Reading, want: u64, overdue: Option<u64>) -> Result<Run, Fault> {
         let fault = |cause, position| Fault { cause, position, reading };
+        let (ceiling, permit) = (self.ceiling.get(), self.counter.permit.get());
+        // Nothing else is worth waiting for or mending once the ceiling has been reached.
+        if word >= ceiling && ceiling < u64::MAX {
+            return Err(fault(Cause::Ceiling, word));
+        }
         if word < self.counter.floor.get() {
             return Err(fault(Cause::Lapsed, word));
         }
         let due = overdue == Some(word) || self.is_paced(word, reading.now);
         let Run { first, count } =
             step(&self.rules, word, reading.now, want, due).map_err(|refusal| fault(Cause::Refused(refusal), word))?;
-        let (ceiling, permit) = (self.ceiling.get(), self.counter.permit.get());
         if first >= ceiling {
             return Err(fault(Cause::Ceiling, first));
         }

@@ -47,11 +47,15 @@ export class FileSeat implements Seat {
     this.#folder = folder
     this.#path = counterPath(folder.path, key)
     this.#span = BigInt(Math.ceil(2 ** key.sequenceBits * Math.max((PERMIT_MS * 1000) / key.tickUs, 1 / 256))) + 1n
+    this.resume()
+  }
+
+  resume(): void {
     try {
       this.#join()
     } catch (error) {
       this.leave()
-      throw asUnusable(folder.path, error)
+      throw asUnusable(this.#folder.path, error)
     }
   }
 

@@ -12,8 +12,10 @@ export interface Seat {
   renew(fault: Fault): void
   /** How long `renew` would block, so that an async caller can wait by itself first. */
   delayMs(): number
-  /** Gives up what the seat holds. A later `renew` takes it again. */
+  /** Gives up what the seat holds. */
   leave(): void
+  /** Takes it again, as a later `renew` would, but fails now if that cannot be done. */
+  resume(): void
 }
 
 const permitAll = (counter: Counter): void => counter.permit(-Infinity, Infinity, MAX_ID)
@@ -21,7 +23,7 @@ const permitAll = (counter: Counter): void => counter.permit(-Infinity, Infinity
 /** For a counter that nobody else can reach. */
 export function privateSeat(counter: Counter): Seat {
   permitAll(counter)
-  return { counter, renew() {}, delayMs: () => 0, leave() {} }
+  return { counter, renew() {}, delayMs: () => 0, leave() {}, resume() {} }
 }
 
 /**
@@ -37,7 +39,7 @@ export function memorySeat(counter: Counter, key: Key): Seat {
     holders.set(keyName(key), counter)
     permitAll(counter)
   }
-  return { counter, renew, delayMs: () => 0, leave() {} }
+  return { counter, renew, delayMs: () => 0, leave() {}, resume() {} }
 }
 
 /** A seat and what this thread's generators have made of it. */
@@ -55,9 +57,17 @@ export function placeAt(seat: Seat): Place {
 export function sharedPlace(name: string, open: () => Seat): Place {
   const places = sharedTable<Place>('places.1')
   const known = places.get(name)
-  if (known) known.users++
-  else places.set(name, placeAt(open()))
+  if (!known) places.set(name, placeAt(open()))
+  else {
+    if (known.users === 0) known.seat.resume()
+    known.users++
+  }
   return places.get(name)!
+}
+
+/** For a user that is done with a place. The last one gives up what its seat holds. */
+export function leavePlace(place: Place): void {
+  if (--place.users === 0) place.seat.leave()
 }
 
 /** Generators with the same options share an engine, so that one for each request costs no memory. */

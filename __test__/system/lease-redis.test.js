@@ -1,0 +1,157 @@
+import { setTimeout as delay } from 'node:timers/promises'
+import test from 'ava'
+import { leaseGenerator, redisStore } from 'graupel/lease'
+import { Cluster } from 'ioredis'
+import { createCluster } from 'redis'
+import { freePort, startRedis } from '../../scripts/servers.ts'
+import { areDistinct, draw, until } from '../helpers/common.js'
+import { eventually, fleetOn, leaseContract } from '../helpers/lease-contract.js'
+import { CLIENTS } from '../helpers/stores.js'
+
+const NO_ROLL_CALL = { rollCallMs: 0 }
+const server = await startRedis()
+test.after.always(server.crash)
+
+for (const kind of ['ioredis', 'node-redis']) leaseContract(test, kind, server, NO_ROLL_CALL)
+
+async function ownRedis(t, ...flags) {
+  const own = await startRedis(...flags)
+  t.teardown(own.crash)
+  return own
+}
+
+/** A holder that is cut off, with a clock 5 s ahead, and has used every tick that it was granted. */
+async function silentHolder({ leaseOverLink }, options) {
+  let now = Date.now() + 5000
+  const { link, ids } = await leaseOverLink({ ...options, clock: () => now })
+  link.cut()
+  now = ids.status.expiresAt - 1
+  return { node: ids.node, last: ids.generate() }
+}
+
+test.serial('records of version 1 are read, and newer ones refused', async (t) => {
+  const { client, namespace, lease } = await fleetOn(t, server, 'ioredis')
+  const [key, tick] = [`graupel:lease:${namespace}`, Date.now() + 8000 - 1288834974657]
+  const layout = 'epoch=1288834974657 tickUs=1000 timestamp=@22 sequence=12@0'
+  await client.hset(key, {
+    version: 1,
+    layout,
+    server: 'unknown',
+    reach: 0,
+    floor: 0,
+    opens: 0,
+    'node:5': `1 0 ${tick} 1`,
+  })
+  t.is((await lease({ nodes: [5, 5] })).generate() >> 22n, BigInt(tick))
+  t.regex(await client.hget(key, 'node:5'), /^1 \d{13} \d{12} \d{16}:[\da-f-]{36}$/)
+  await client.hset(key, 'version', 2)
+  await t.throwsAsync(lease(), { code: 'STATE_UNUSABLE', message: /format version 2.*upgrade/ })
+})
+
+test.serial('after a flush, a holder that answers the roll call keeps its node and shields a silent one', async (t) => {
+  const fleet = await fleetOn(t, server, 'ioredis')
+  const awake = await fleet.lease({ nodes: [1, 1], ttlMs: 1000 })
+  const silent = await silentHolder(fleet, { nodes: [2, 2], ttlMs: 1000 })
+  await fleet.client.flushall()
+  const newcomer = await eventually(() => fleet.lease({ nodes: [1, 2], ttlMs: 1000 }))
+  t.deepEqual([awake.node, awake.status.state, newcomer.node], [1, 'held', 2])
+  t.true(newcomer.generate() > silent.last)
+})
+
+test.serial(
+  'after a flush that no holder sees, a roll call as long as the lease and the skew is still safe',
+  async (t) => {
+    const fleet = await fleetOn(t, server, 'node-redis', NO_ROLL_CALL)
+    const options = { nodes: [1, 1], ttlMs: 200 }
+    const silent = await silentHolder(fleet, options)
+    await fleet.client.flushAll()
+    const { store } = await fleet.connect(server.url, { rollCallMs: 5300 })
+    t.true((await fleet.lease({ ...options, store })).generate() > silent.last)
+  },
+)
+
+test.serial('after a restart with no data, holders go on and a newcomer takes none of their nodes', async (t) => {
+  const own = await ownRedis(t)
+  const { lease } = await fleetOn(t, own, 'node-redis')
+  const options = { nodes: [1, 3], ttlMs: 1500 }
+  const holders = await Promise.all([lease(options), lease(options)])
+  await own.crash()
+  await own.start()
+  const all = [...holders, await lease(options)]
+  t.deepEqual(all.map(({ node }) => node).sort(), [1, 2, 3])
+  t.true(areDistinct(...all.map((ids) => draw(ids, 100))))
+})
+
+test.serial(
+  'after a failover to a stale replica, a newcomer starts above a lease that the replica never saw',
+  async (t) => {
+    const primary = await ownRedis(t, '--repl-diskless-sync-delay', '0')
+    const replica = await ownRedis(t, '--replicaof', '127.0.0.1', `${primary.port}`)
+    const fleet = await fleetOn(t, primary, 'ioredis', NO_ROLL_CALL)
+    const promoted = await fleet.connect(replica.url)
+    const options = { nodes: [1, 1], ttlMs: 500 }
+    await (await fleet.lease(options)).close()
+    await until(async () =>
+      (await promoted.client.hget(`graupel:lease:${fleet.namespace}`, 'node:1'))?.startsWith('1 0 '),
+    )
+    await promoted.client.replicaof('NO', 'ONE')
+    const silent = await silentHolder(fleet, options)
+    t.true((await fleet.lease({ ...options, store: promoted.store })).generate() > silent.last)
+  },
+)
+
+test.serial("a holder whose record has gone back to an earlier owner's takes it again", async (t) => {
+  const { client, namespace, lease } = await fleetOn(t, server, 'ioredis', NO_ROLL_CALL)
+  const [key, states] = [`graupel:lease:${namespace}`, []]
+  await (await lease({ nodes: [1, 1] })).close()
+  const stale = await client.hget(key, 'node:1')
+  const ids = await lease({ nodes: [1, 1], onStatus: ({ state }) => states.push(state) })
+  await client.hset(key, 'node:1', stale)
+  await until(async () => (await client.hget(key, 'node:1')) !== stale)
+  await delay(50)
+  t.deepEqual([ids.status.state, states], ['held', []])
+})
+
+test.serial('it works for a user who may not call INFO, and under a prefix', async (t) => {
+  const { client, connect, lease, namespace } = await fleetOn(t, server, 'ioredis')
+  await client.acl('SETUSER', 'app', 'on', '>secret', '~app:*', '+@all', '-info')
+  const { store } = await connect(server.url.replace('//', '//app:secret@'), { prefix: 'app:', rollCallMs: 0 })
+  t.is((await lease({ store })).status.state, 'held')
+  t.is(await client.hget(`app:${namespace}`, 'server'), 'unknown')
+})
+
+test.serial('it works on a Redis Cluster, with both clients', async (t) => {
+  const nodes = []
+  for (const [first, last] of [
+    [0, 8191],
+    [8192, 16383],
+  ]) {
+    const bus = await freePort()
+    const node = await ownRedis(
+      t,
+      '--cluster-enabled',
+      'yes',
+      '--cluster-port',
+      `${bus}`,
+      '--cluster-announce-ip',
+      '127.0.0.1',
+    )
+    const { client, close } = await CLIENTS.ioredis(node.url)
+    t.teardown(close)
+    await client.cluster('ADDSLOTSRANGE', first, last)
+    if (nodes[0]) await nodes[0].client.cluster('MEET', '127.0.0.1', node.port, bus)
+    nodes.push({ ...node, client })
+  }
+  for (const { client } of nodes) await until(async () => (await client.cluster('INFO')).includes('cluster_state:ok'))
+  const clusters = [new Cluster([nodes[0].url]), createCluster({ rootNodes: [{ url: nodes[0].url }] })]
+  await clusters[1].connect()
+  t.teardown(() => (clusters[0].disconnect(), clusters[1].destroy()))
+  for (const namespace of ['a', 'b', 'c', '{d}']) {
+    const pair = await Promise.all(
+      clusters.map((each) => leaseGenerator({ store: redisStore(each, NO_ROLL_CALL), namespace, nodes: [1, 2] })),
+    )
+    t.not(pair[0].node, pair[1].node)
+    await Promise.all(pair.map((ids) => ids.close()))
+  }
+  for (const { client } of nodes) t.true((await client.dbsize()) > 0)
+})

@@ -1,0 +1,120 @@
+import { codeOf, GraupelError, messageOf, show } from '../errors.js'
+import { tickAt } from '../time.js'
+import { randomNode, type Grant, type LeaseRequest } from './store.js'
+import type { Terms } from './terms.js'
+
+/** After a store has lost records, IDs stay unique if no holder is further than this ahead of another's clock. */
+const SKEW_MS = 10_000
+const POLL_MS = 100
+/** A release is waited for no longer than this, as it holds up a shutdown and the node comes back anyway. */
+const RELEASE_MS = 3000
+
+/** Speaks to the store for one generator: it words the requests, bounds the waits and reads the answers. */
+export class Desk {
+  readonly #terms: Terms
+  readonly now: () => number
+  /** Whether a caller is waiting. Timers keep the process alive only then. */
+  awaited = true
+
+  constructor(terms: Terms, now: () => number) {
+    this.#terms = terms
+    this.now = now
+  }
+
+  /** The tick that the clock will be in after `aheadMs`. */
+  tickIn(aheadMs: number): number {
+    return tickAt(this.now() + aheadMs, this.#terms.rules).tick
+  }
+
+  ticksOf(ms: number): number {
+    return Math.ceil((ms * 1000) / this.#terms.rules.tickUs)
+  }
+
+  after(ms: number, action: () => void): ReturnType<typeof setTimeout> {
+    const timer = setTimeout(action, ms)
+    // On the web a timer is a number, and holds nothing open.
+    if (!this.awaited) timer.unref?.()
+    return timer
+  }
+
+  pause(ms: number): Promise<void> {
+    return new Promise((resolve) => this.after(ms, resolve))
+  }
+
+  /** Gets a node, waiting while the store recovers for as long as that can take and `wanted` holds. */
+  async acquire(wanted: () => boolean): Promise<Grant> {
+    const { store, nodes, rules, namespace, layout, grantMs, acquireTimeoutMs } = this.#terms
+    const startedAt = performance.now()
+    while (wanted()) {
+      // A tenth of the drift is kept in hand, so that the first small step back is no outage.
+      const maxFloor = this.tickIn((rules.maxDriftUs / 1000) * 0.9) + 1
+      const request = { ...this.#request(), owner: crypto.randomUUID(), nodes, start: randomNode(nodes), maxFloor }
+      const call = store.acquire(request)
+      const answer = await this.#within(acquireTimeoutMs, call).catch((error: unknown) => {
+        // A grant that comes after its time-out would keep a node from everyone until it expired.
+        call.then((late) => ('node' in late ? this.release(late, late.floor) : undefined)).catch(() => {})
+        throw error
+      })
+      if ('node' in answer) return answer
+      if (answer.refused === 'layout') {
+        const found = `the namespace ${show(namespace)} is for the layout (${answer.layout}), but this one is (${layout})`
+        throw new GraupelError('INVALID_OPTION', `${found}; use that layout or another namespace`)
+      }
+      if (answer.refused === 'full') {
+        throw new GraupelError(
+          'NO_FREE_NODE',
+          `nodes ${nodes[0]} to ${nodes[1]} of the namespace ${show(namespace)} are all leased, or too far ahead of this ` +
+            "clock. Widen nodes, or try again: a crashed holder's node comes back when its lease ends",
+        )
+      }
+      if (performance.now() - startedAt > 2 * (grantMs + SKEW_MS)) {
+        const found = `the store has lost records of the namespace ${show(namespace)}, and grants no node until their leases have run out`
+        throw new GraupelError('NO_FREE_NODE', `${found}. Try again, and check this machine's clock`)
+      }
+      await this.pause((answer.waitMs || POLL_MS) + Math.random() * POLL_MS)
+    }
+    throw new GraupelError('LEASE_EXPIRED', 'this generator has been closed')
+  }
+
+  /** `onAnswer` is called with the store's answer even if that comes after the time-out. */
+  async renew(
+    { node, token }: Grant,
+    ceiling: number,
+    first: boolean,
+    onAnswer: (held: boolean) => void,
+  ): Promise<void> {
+    const { store, renewTimeoutMs, acquireTimeoutMs } = this.#terms
+    const call = store.renew({ ...this.#request(), node, token, ceiling }).then(onAnswer)
+    await this.#within(first ? acquireTimeoutMs : renewTimeoutMs, call)
+  }
+
+  async release({ node, token }: Grant, ceiling: number): Promise<void> {
+    await this.#within(
+      Math.min(this.#terms.renewTimeoutMs, RELEASE_MS),
+      this.#terms.store.release({ ...this.#request(), node, token, ceiling }),
+    )
+  }
+
+  #request(): LeaseRequest {
+    const { namespace, layout, grantMs } = this.#terms
+    return { namespace, layout, ttlMs: grantMs, tick: this.tickIn(0), reach: this.ticksOf(grantMs + SKEW_MS) + 1 }
+  }
+
+  async #within<Answer>(ms: number, call: Promise<Answer>): Promise<Answer> {
+    let timer: ReturnType<typeof setTimeout> | undefined
+    const timeOut = new Promise<never>((_, reject) => {
+      timer = this.after(ms, () => reject(new Error(`it gave no answer within ${ms} ms`)))
+    })
+    try {
+      return await Promise.race([call, timeOut])
+    } catch (cause) {
+      if (cause instanceof GraupelError) throw cause
+      // A refused connection to a name with several addresses has an empty message, and only a code.
+      throw new GraupelError('STATE_UNUSABLE', `the lease store failed: ${messageOf(cause) || codeOf(cause)}`, {
+        cause,
+      })
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+}

@@ -1,0 +1,87 @@
+import { GraupelError } from '../errors.js'
+
+/** The version of the records that the built-in stores keep. docs/leases.md has their formats. */
+export const RECORD_VERSION = 1
+
+/** What every call to a store is told. Ticks are those of the namespace's layout. */
+export interface LeaseRequest {
+  /** Not empty, and free of control characters and lone surrogates. It is data: never build a query from it. */
+  readonly namespace: string
+  /** Describes the layout. A namespace keeps the first one that it is given. */
+  readonly layout: string
+  /** How long from now, by the store's clock, the node is the owner's. */
+  readonly ttlMs: number
+  /** The tick on the caller's clock. */
+  readonly tick: number
+  /** How far past `tick` a ceiling may lie, with room for clocks that disagree. For a store that has lost records. */
+  readonly reach: number
+}
+
+/** What `LeaseStore.acquire` is told. */
+export interface AcquireRequest extends LeaseRequest {
+  /** Unique to this attempt. */
+  readonly owner: string
+  /** The nodes to choose from, both ends included. */
+  readonly nodes: readonly [first: number, last: number]
+  /** The node to try first. Starting at random keeps claimants out of one another's way. */
+  readonly start: number
+  /** A node whose ceiling is above this is too far ahead of the caller's clock to be of use. */
+  readonly maxFloor: number
+}
+
+/** A node that a store has granted. */
+export interface Grant {
+  readonly node: number
+  /** The node's ceiling when it was granted: the first tick that the new owner may use. */
+  readonly floor: number
+  /** What `renew` and `release` must show. It may be the request's `owner` as it is. */
+  readonly token: string
+}
+
+/** Why a store granted nothing. */
+export type Refusal =
+  /** Every node is held, or has a ceiling above `maxFloor`. */
+  | { readonly refused: 'full' }
+  /** The store is unsure of its records for now, and is to be asked again, after `waitMs` if it knows. */
+  | { readonly refused: 'recovering'; readonly waitMs?: number }
+  /** The namespace belongs to this other layout. */
+  | { readonly refused: 'layout'; readonly layout: string }
+
+/** What `LeaseStore.renew` and `LeaseStore.release` are told. */
+export interface HolderRequest extends LeaseRequest {
+  readonly node: number
+  readonly token: string
+  /** The first tick that the owner will not use. */
+  readonly ceiling: number
+}
+
+/**
+ * Where leases are recorded. For each node of a namespace it keeps an owner, an expiry and a ceiling.
+ * Each call must be atomic, and durable before it resolves. A ceiling outlives its lease.
+ */
+export interface LeaseStore {
+  /** Gives the caller a node that has no owner or an expired one, and leaves its ceiling as it is. */
+  acquire(request: AcquireRequest): Promise<Grant | Refusal>
+  /**
+   * If `token` still owns the node, expired or not: extends the lease, raises the ceiling to at least
+   * `ceiling`, and resolves to true.
+   */
+  renew(request: HolderRequest): Promise<boolean>
+  /** If `token` still owns the node: frees it, and sets the ceiling to `ceiling`. */
+  release(request: HolderRequest): Promise<void>
+  /** Makes holders renew at least this often. */
+  readonly checkInMs?: number
+}
+
+export function newerRecords(version: unknown): GraupelError {
+  const found = `the namespace has lease records of format version ${String(version)}`
+  return new GraupelError(
+    'STATE_UNUSABLE',
+    `${found}, and this graupel reads version ${RECORD_VERSION}; upgrade graupel`,
+  )
+}
+
+/** One of the first 1,024 nodes of a range. Further up, a wide layout would leave a record for every start. */
+export function randomNode([first, last]: AcquireRequest['nodes']): number {
+  return first + Math.floor(Math.random() * Math.min(last - first + 1, 1024))
+}
