@@ -84,3 +84,37 @@ test('the fallback passes over a node that is claimed on this machine', async (t
   t.like(store.calls[1], { name: 'release', node: 1 })
   await ids.close()
 })
+
+test('a node at the highest floor that is asked for can be used at once', async (t) => {
+  const layout = { epoch: 0, tickMs: 1000, bits: { timestamp: 40, node: 4, sequence: 8 } }
+  const store = { ...scriptedStore(), acquire: async ({ maxFloor }) => ({ node: 1, floor: maxFloor, token: 'mine' }) }
+  const ids = await leaseGenerator({ store, layout, maxDriftMs: 2000, clock: () => 1e12 + 300 })
+  t.is(ids.decode(ids.generate()).timestamp, 1e12 + 2000)
+  await ids.close()
+})
+
+test('borrowing stays well below the ceiling of a short lease', async (t) => {
+  const layout = { epoch: 0, bits: { timestamp: 48, node: 4, sequence: 0 } }
+  let reads = 0
+  const ids = await leaseGenerator({
+    store: scriptedStore(1),
+    layout,
+    ttlMs: 500,
+    onOverflow: 'borrow',
+    clock: () => (reads++, 1e12),
+  })
+  reads = 0
+  ids.generateBatch(260)
+  t.true(reads > 260, 'it waited')
+  await ids.close()
+})
+
+test('a clock that jumps past the ceiling brings the next renewal forward', async (t) => {
+  let now = Date.now()
+  const ids = await leaseGenerator({ store: scriptedStore(1), ttlMs: 864e5, clock: () => now })
+  now += 2 * 864e5
+  t.throws(ids.generate, { code: 'LEASE_EXPIRED' })
+  await until(() => ids.status.state === 'held')
+  t.is(ids.decode(ids.generate()).timestamp, now)
+  await ids.close()
+})

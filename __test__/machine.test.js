@@ -1,13 +1,14 @@
 // Generators, copies, threads and processes on one machine.
 import { execFile } from 'node:child_process'
-import { cpSync, readFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { basename, join } from 'node:path'
+import { join } from 'node:path'
 import { promisify } from 'node:util'
 import test from 'ava'
 import * as graupel from 'graupel'
 import { startProcess, startThread } from './helpers/actor.js'
 import { areDistinct, concat, ENGINES, filesIn, isRising, onEachEngine, ROOT, tempDir } from './helpers/common.js'
+import { copyOfPackage } from './helpers/install.js'
 
 const { createGenerator, layouts } = graupel
 const require = createRequire(import.meta.url)
@@ -79,9 +80,7 @@ test('import and require give one copy of the module', (t) => {
 })
 
 onEachEngine(test, 'two installed copies share a counter, with or without a state folder', (t, engine) => {
-  const copy = tempDir()
-  for (const path of [join(ROOT, 'dist'), ...filesIn(ROOT, '.node')])
-    cpSync(path, join(copy, basename(path)), { recursive: true })
+  const copy = copyOfPackage()
   const other = require(join(copy, 'dist/index.cjs'))
   t.not(other.createGenerator, createGenerator)
   for (const stateDir of [tempDir(), false]) {
@@ -110,7 +109,27 @@ test('without a state folder, native threads share a counter', async (t) => {
   t.true(areDistinct(...(await Promise.all(threads.map((thread) => thread.draw(300_000))))))
 })
 
+test('one node with the usual state folder and with another is warned of', async (t) => {
+  const codes = await startProcess(t).run(async (c) => {
+    for (const stateDir of [undefined, false]) c.createGenerator({ node: 6, stateDir })
+    await new Promise(setImmediate)
+    return c.warnings.map(({ code }) => code)
+  })
+  t.deepEqual(codes, ['GRAUPEL_SPLIT'])
+})
+
 if (process.platform !== 'darwin') {
+  test('without a state folder, a fallback thread skips the tick that an earlier one used', async (t) => {
+    const layout = { epoch: 0, tickMs: 700, bits: { timestamp: 40, sequence: 8 } }
+    const lists = []
+    for (const thread of [startThread(t), startThread(t)]) {
+      await thread.open({ engine: 'js', layout, stateDir: false })
+      lists.push(await thread.draw(3))
+      await thread.end()
+    }
+    t.true(isRising(concat(...lists)))
+  })
+
   test('without a state folder, a second fallback thread is refused until the first has ended', async (t) => {
     const [first, second] = [startThread(t), startThread(t)]
     const options = { engine: 'js', node: 5, stateDir: false }

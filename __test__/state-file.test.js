@@ -164,6 +164,19 @@ unix('a newcomer after a deletion skips the tick that an idle process was using'
   t.true(isRising(concat(before, await newcomer.draw(100), await idle.draw(100), await newcomer.draw(100))))
 })
 
+onEachEngine(unix, 'after a deletion, a second newcomer skips that tick too', async (t, engine) => {
+  const layout = defineLayout({ epoch: 0, tickMs: 1000, bits: { timestamp: 40, sequence: 16 } })
+  const options = { engine, layout, stateDir: tempDir() }
+  const [old, first, second] = [startProcess(t), startProcess(t), startProcess(t)]
+  await Promise.all([old.open(options), first.run(() => {}), second.run(() => {})])
+  const before = await old.draw(100)
+  rmSync(options.stateDir, { recursive: true })
+  await first.open(options)
+  await first.end()
+  await second.open(options)
+  t.true(isRising(concat(before, await second.draw(100))))
+})
+
 unix('a newcomer after the deletion of the state file alone starts above what was borrowed', async (t) => {
   const options = { engine: 'native', node: 5, stateDir: tempDir(), onOverflow: 'borrow' }
   const idle = startProcess(t)

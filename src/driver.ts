@@ -68,7 +68,8 @@ export class Driver {
 
   /** Fills bytes a slice at a time, and waits on timers where `fill` would block. */
   async fillAsync(target: Uint8Array, count: number, signal: AbortSignal | undefined): Promise<void> {
-    let stall = { word: 0n, sinceMs: 0 }
+    let stall = { word: 0n, from: 0, sinceMs: 0 }
+    let starved = false
     for (let from = 0, renewals = 0, turnAt = SLICE; from < count;) {
       const { rules, place } = this.post
       const overdue = (performance.now() - stall.sinceMs) * 1000 > patienceUs(rules.tickUs) ? stall.word : 0n
@@ -84,9 +85,12 @@ export class Driver {
           continue
         }
       } else if (fault?.cause === 'full' && rules.waits) {
-        if (stall.word !== fault.position) stall = { word: fault.position, sinceMs: performance.now() }
-        // No timer is shorter than a millisecond, so finer ticks are polled from turn to turn.
-        if (rules.tickUs >= 1000) waitMs = Math.ceil((rules.tickUs - tickAt(fault.nowMs, rules).intoUs) / 1000)
+        // Others took a whole tick while this one slept. A timer would lose the next race too.
+        starved ||= stall.word !== 0n && stall.word !== fault.position && from === stall.from
+        if (stall.word !== fault.position) stall = { word: fault.position, from, sinceMs: performance.now() }
+        const leftMs = (rules.tickUs - tickAt(fault.nowMs, rules).intoUs) / 1000
+        // No timer is shorter than a millisecond, so finer waits are polled from turn to turn.
+        if (rules.tickUs >= 1000) waitMs = starved ? Math.max(Math.floor(leftMs) - 1, 0) : Math.ceil(leftMs)
       } else if (fault) throw this.errorFor(fault)
       if (from < count) await pause(waitMs, signal)
       turnAt = from + SLICE

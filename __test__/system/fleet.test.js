@@ -1,14 +1,15 @@
 // Sixteen processes with clocks up to 5 s apart compete for four nodes while everything goes wrong.
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
-import { cpSync, readFileSync, writeFileSync } from 'node:fs'
-import { basename, join } from 'node:path'
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
 import test from 'ava'
 import { fakeClock } from '../../scripts/fake-clock.ts'
 import { startPostgres, startRedis } from '../../scripts/servers.ts'
 import { seeded } from '../../scripts/soak/random.js'
 import { concat, ENGINES, filesIn, isRising, ROOT, tempDir, until } from '../helpers/common.js'
+import { copyOfPackage } from '../helpers/install.js'
 import { linkTo } from '../helpers/stores.js'
 
 const TTL_MS = 800
@@ -91,10 +92,7 @@ test.serial('no duplicate on Redis, through kills, pauses, cut links and a resta
 })
 
 test.serial('the same run finds duplicates once the ceiling check is removed', async (t) => {
-  const copy = tempDir()
-  for (const path of [join(ROOT, 'dist'), ...filesIn(ROOT, '.node')])
-    cpSync(path, join(copy, basename(path)), { recursive: true })
-  const path = join(copy, 'dist/lease.cjs')
+  const path = join(copyOfPackage(), 'dist/lease.cjs')
   const [original, check] = [readFileSync(path, 'utf8'), /\.engine\.setCeiling\(/g]
   t.regex(original, check)
   writeFileSync(path, original.replace(check, '.engine.valueOf('))

@@ -112,6 +112,21 @@ test.serial("a holder whose record has gone back to an earlier owner's takes it 
   t.deepEqual([ids.status.state, states], ['held', []])
 })
 
+for (const loss of ['flushed', 'rolled back']) {
+  test.serial(`a holder that was replaced does not get its node back when Redis is ${loss}`, async (t) => {
+    const { client, store, namespace } = await fleetOn(t, server, 'ioredis', NO_ROLL_CALL)
+    const key = `graupel:lease:${namespace}`
+    const request = { namespace, layout: 'x', ttlMs: 50, tick: 10, reach: 5, nodes: [1, 1], start: 1, maxFloor: 99 }
+    const old = await store.acquire({ ...request, owner: 'old' })
+    const snapshot = await client.hgetall(key)
+    await delay(60)
+    t.like(await store.acquire({ ...request, owner: 'new' }), { node: 1 })
+    await client.del(key)
+    if (loss === 'rolled back') await client.hset(key, { ...snapshot, server: 'abc' })
+    t.false(await store.renew({ ...request, ...old, ceiling: 60 }))
+  })
+}
+
 test.serial('it works for a user who may not call INFO, and under a prefix', async (t) => {
   const { client, connect, lease, namespace } = await fleetOn(t, server, 'ioredis')
   await client.acl('SETUSER', 'app', 'on', '>secret', '~app:*', '+@all', '-info')

@@ -47,7 +47,7 @@ export class Desk {
     const startedAt = performance.now()
     while (wanted()) {
       // A tenth of the drift is kept in hand, so that the first small step back is no outage.
-      const maxFloor = this.tickIn((rules.maxDriftUs / 1000) * 0.9) + 1
+      const maxFloor = Math.max(this.tickIn((rules.maxDriftUs / 1000) * 0.9), this.tickIn(0) + 1)
       const request = { ...this.#request(), owner: crypto.randomUUID(), nodes, start: randomNode(nodes), maxFloor }
       const call = store.acquire(request)
       const answer = await this.#within(acquireTimeoutMs, call).catch((error: unknown) => {

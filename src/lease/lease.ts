@@ -11,6 +11,8 @@ import type { LeaseStatus, Terms } from './terms.js'
 const SETTLE_MS = 1000
 /** How many nodes are tried where the fallback finds them claimed on this machine. */
 const MAX_NODES_TRIED = 5
+/** The longest wait after a failure. */
+const RETRY_MS = 1000
 
 /** Asks for a ceiling that lasts a whole grant, also where the counter is ahead of the clock. */
 function renew(terms: Terms, desk: Desk, tenure: Tenure, first = false): Promise<void> {
@@ -61,6 +63,8 @@ export class Lease extends Driver {
   #tenure: Tenure
   #error: Error | undefined
   #closing: Promise<void> | undefined
+  #hurried = false
+  /** `undefined` while a renewal is under way. */
   #renewal: ReturnType<typeof setTimeout> | undefined
   #expiry: ReturnType<typeof setTimeout> | undefined
   #reported: string
@@ -77,8 +81,8 @@ export class Lease extends Driver {
   }
 
   get status(): LeaseStatus {
-    const { ceiling, ended, grant, unusedTick } = this.#tenure
-    const expired = ended || this.#desk.tickIn(0) >= ceiling || (this.#error !== undefined && unusedTick >= ceiling)
+    const { ceiling, usedUp, grant } = this.#tenure
+    const expired = usedUp || this.#desk.tickIn(0) >= ceiling
     const state = this.#closing ? 'closed' : expired ? 'expired' : this.#error ? 'at-risk' : 'held'
     return { state, node: grant.node, expiresAt: timeOfTick(ceiling, this.#terms.rules), error: this.#error }
   }
@@ -87,6 +91,8 @@ export class Lease extends Driver {
     if (fault.cause !== 'ceiling') return super.errorFor(fault)
     if (this.#closing) return new GraupelError('LEASE_EXPIRED', 'this generator has been closed; lease a new one')
     const { node, expiresAt, error } = this.status
+    // After a jump of the clock the next renewal may be seconds away.
+    if (!error && this.#renewal !== undefined && !this.#hurried) this.#schedule(0)
     const found = this.#tenure.ended
       ? `node ${node} has passed to another holder`
       : `the lease on node ${node} covers the time before ${showTime(expiresAt)}`
@@ -118,13 +124,16 @@ export class Lease extends Driver {
       .catch((error: Error) => this.#tell(this.#terms.onError, error))
   }
 
-  #schedule(): void {
+  #schedule(longestMs = this.#terms.renewEveryMs): void {
+    clearTimeout(this.#renewal)
+    this.#hurried = longestMs === 0
     // Jitter only shortens the wait, and keeps holders that started together from renewing together.
-    const waitMs = Math.min(this.#terms.renewEveryMs, this.#error ? 1000 : Infinity) * (1 - Math.random() / 4)
+    const waitMs = Math.min(longestMs, this.#error ? RETRY_MS : Infinity) * (1 - Math.random() / 4)
     this.#renewal = this.#desk.after(waitMs, () => void this.#upkeep())
   }
 
   async #upkeep(): Promise<void> {
+    this.#renewal = undefined
     try {
       // A renewal that hangs must not delay the news that the lease has run out.
       clearTimeout(this.#expiry)

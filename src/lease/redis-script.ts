@@ -35,7 +35,7 @@ local function grantedAt(token) return tonumber(string.match(token, '^%d+')) end
 local info = redis.pcall('INFO', 'server')
 local server = type(info) == 'string' and string.match(info, 'run_id:(%x+)') or 'unknown'
 
-local known = redis.call('HMGET', key, 'version', 'layout', 'server', 'reach', 'floor', 'opens')
+local known = redis.call('HMGET', key, 'version', 'layout', 'server', 'reach', 'floor', 'opens', 'lost')
 if not known[1] then
   if call == 'release' then return { 'no' } end
   known = { '${RECORD_VERSION}', request.layout, server, '0', '0', whole(now + request.rollCallMs) }
@@ -44,11 +44,13 @@ end
 if known[1] ~= '${RECORD_VERSION}' then return { 'version', known[1] } end
 if known[2] ~= request.layout then return { 'layout', known[2] } end
 local reach, floor = math.max(tonumber(known[4]), request.reach), tonumber(known[5])
+local lostAt = tonumber(known[7] or 0)
 if reach > tonumber(known[4]) then redis.call('HSET', key, 'reach', whole(reach)) end
 
 local function recordsWereLost()
   floor = math.max(floor, request.tick + reach)
-  redis.call('HSET', key, 'floor', whole(floor))
+  lostAt = now
+  redis.call('HSET', key, 'floor', whole(floor), 'lost', whole(now))
 end
 
 if server ~= 'unknown' and server ~= known[3] then
@@ -72,7 +74,7 @@ if call == 'acquire' then
   if not best then return { 'full' } end
   local token = whole(micros) .. ':' .. request.owner
   write(best, now + request.ttlMs, math.max(lowest, floor), token)
-  return { 'granted', whole(best), whole(math.max(lowest, floor)), token }
+  return { 'granted', whole(best), whole(math.max(lowest, floor)), token, whole(now) }
 end
 
 local record = read(request.node)
@@ -86,6 +88,8 @@ if not isOwner then
   if record and grantedAt(record.token) >= grantedAt(request.token) then return { 'no' } end
   recordsWereLost()
 end
+-- A lease that has run out may have passed to an owner whose record is among those lost.
+if lostAt >= request.confirmedAt and now >= request.confirmedAt + request.ttlMs then return { 'no' } end
 write(request.node, now + request.ttlMs, math.max(record and record.ceiling or 0, request.ceiling), request.token)
-return { 'yes' }
+return { 'yes', whole(now) }
 `

@@ -62,8 +62,19 @@ export function redisStore(client: IoRedisClient | NodeRedisClient, options: Red
   if (typeof prefix !== 'string') throw invalid('prefix', 'a string', prefix)
   if (rollCallMs !== undefined) wholeNumber('rollCallMs', rollCallMs, 0, 864e5)
 
-  async function call(name: keyof LeaseStore, { namespace, ...request }: LeaseRequest): Promise<string[]> {
-    const json = JSON.stringify({ ...request, rollCallMs: rollCallMs ?? Math.min(request.ttlMs, ROLL_CALL_MS) })
+  /** When Redis last confirmed each token, by its own clock. Redis itself may have forgotten. */
+  const confirmed = new Map<string, number>()
+
+  async function call(
+    name: keyof LeaseStore,
+    { namespace, ...request }: LeaseRequest,
+    confirmedAt = 0,
+  ): Promise<string[]> {
+    const json = JSON.stringify({
+      ...request,
+      confirmedAt,
+      rollCallMs: rollCallMs ?? Math.min(request.ttlMs, ROLL_CALL_MS),
+    })
     const reply = ((await runScript(client, prefix + namespace, [name, json])) as unknown[]).map(String)
     if (reply[0] === 'version') throw newerRecords(reply[1])
     return reply
@@ -72,12 +83,23 @@ export function redisStore(client: IoRedisClient | NodeRedisClient, options: Red
   return {
     checkInMs: CHECK_IN_MS,
     async acquire(request) {
-      const [answer, detail = '', floor, token = ''] = await call('acquire', request)
-      if (answer === 'granted') return { node: Number(detail), floor: Number(floor), token }
+      const [answer, detail = '', floor, token = '', at] = await call('acquire', request)
+      if (answer === 'granted') {
+        confirmed.set(token, Number(at))
+        return { node: Number(detail), floor: Number(floor), token }
+      }
       if (answer === 'layout') return { refused: answer, layout: detail }
       return answer === 'full' ? { refused: answer } : { refused: 'recovering', waitMs: Number(detail) }
     },
-    renew: async (request) => (await call('renew', request))[0] === 'yes',
-    release: async (request) => void (await call('release', request)),
+    async renew(request) {
+      const [answer, at] = await call('renew', request, confirmed.get(request.token))
+      if (answer !== 'yes') confirmed.delete(request.token)
+      else if (confirmed.has(request.token)) confirmed.set(request.token, Number(at))
+      return answer === 'yes'
+    },
+    async release(request) {
+      confirmed.delete(request.token)
+      await call('release', request)
+    },
   }
 }

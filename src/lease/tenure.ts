@@ -27,6 +27,11 @@ export class Tenure {
     return this.#endedAt !== undefined
   }
 
+  /** Whether the counter has reached the ceiling, which it can do before the clock does. */
+  get usedUp(): boolean {
+    return this.ended || this.post.place.seat.counter.position() >= this.#positionOf(this.#ceiling)
+  }
+
   /** The first tick of which the counter has issued nothing. */
   get unusedTick(): number {
     const position = this.post.place.seat.counter.position()

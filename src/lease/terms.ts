@@ -80,7 +80,12 @@ export function termsFrom(given: LeaseOptions<string>): Terms {
   if (timeoutMs !== undefined) wholeNumber('timeoutMs', timeoutMs, 1, 864e5)
 
   // Naming a node here keeps GRAUPEL_NODE out of it.
-  const settings = settingsFrom({ ...options, node: 0 })
+  const asked = settingsFrom({ ...options, node: 0 })
+  // Borrowing up to the ceiling would make a healthy lease look expired.
+  const settings = {
+    ...asked,
+    behaviour: { ...asked.behaviour, borrowUs: Math.min(asked.behaviour.borrowUs, ttlMs * 500) },
+  }
   const rules = rulesFor(settings, 0)
   const renewEveryMs = Math.min(Math.ceil(ttlMs / 10), store.checkInMs ?? Infinity)
   return {

@@ -2,15 +2,15 @@
 
 import { existsSync } from 'node:fs'
 import { builtIn } from '../built-in.js'
-import { keyName, type Backend, type EngineName, type Key } from '../engine/engine.js'
+import { keyName, type Backend, type EngineName, type Rules } from '../engine/engine.js'
 import { fallback } from '../engine/fallback.js'
 import { loadNative } from '../engine/loader.js'
-import { sharedTable, warnOnce } from '../environment.js'
+import { sharedTable, variable, warnOnce } from '../environment.js'
 import { GraupelError } from '../errors.js'
 import { FileSeat } from '../state/file-seat.js'
 import { folderFor } from '../state/folder.js'
 import { memorySeat, sharedPlace, type Place, type Seat } from '../state/seat.js'
-import { lockForThread } from '../state/thread-lock.js'
+import { lockForThread, warnIfOutlived } from '../state/thread-lock.js'
 
 export { resolve as resolvePath } from 'node:path'
 export { compiledReader as makeReader } from '../reader.js'
@@ -35,9 +35,21 @@ function leaveOnExit(name: string, seat: Seat): Seat {
   return seat
 }
 
-export function openPlace(backend: Backend, key: Key, stateDir: string | false | undefined): Place {
+/** Catches a library that sets a `stateDir` of its own beside a program that uses the default. */
+function warnIfSplit(counter: string, isUsual: boolean): void {
+  const seen = sharedTable<boolean>('usual.1')
+  if (seen.get(counter) === !isUsual) {
+    const found = 'one layout and node are in use both with the usual state folder and with another stateDir'
+    warnOnce('GRAUPEL_SPLIT', `${found}. Those are two counters, which make the same IDs. Give each its own node.`)
+  }
+  seen.set(counter, isUsual)
+}
+
+export function openPlace(backend: Backend, key: Rules, stateDir: string | false | undefined): Place {
   const folder = folderFor(stateDir)
   const name = `${backend.name} ${keyName(key)} ${folder ? folder.path : ''}`
+  warnIfSplit(keyName(key), stateDir === (variable('GRAUPEL_STATE_DIR') || undefined))
+  if (!folder && backend.name === 'js') warnIfOutlived(key)
   return sharedPlace(name, () => {
     if (folder) return leaveOnExit(name, new FileSeat(backend.counter(key), key, folder))
     if (backend.name === 'js') lockForThread(key)

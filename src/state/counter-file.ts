@@ -53,14 +53,25 @@ export function refuseIfNewer(path: string, bytes: Buffer): void {
   throw unusable(path, reason, 'Upgrade graupel, or use another node')
 }
 
+export interface CounterFile {
+  readonly word: bigint
+  readonly identity: string
+  /** When it was made or, where the file system does not say, some later time. */
+  readonly madeMs: number
+}
+
 /** Checks the file and reads its word. `whileOpen` runs before its inode can pass to another file. */
-export function readCounterFile(path: string, key: Key, whileOpen?: () => void): { word: bigint; identity: string } {
+export function readCounterFile(path: string, key: Key, whileOpen?: () => void): CounterFile {
   return withFile(path, (fd, stats) => {
     const bytes = readSteady(fd)
     refuseIfNewer(path, bytes)
     if (bytes.length !== FILE_BYTES) throw damaged(path, `it has ${stats.size} bytes instead of ${FILE_BYTES}`)
     if (!headerOf(key).equals(bytes.subarray(0, HEADER_BYTES))) throw damaged(path, 'its header is garbled')
     whileOpen?.()
-    return { word: bytes.readBigUInt64LE(HEADER_BYTES), identity: identity(stats) }
+    return {
+      word: bytes.readBigUInt64LE(HEADER_BYTES),
+      identity: identity(stats),
+      madeMs: stats.birthtimeMs || stats.ctimeMs,
+    }
   })
 }

@@ -1,26 +1,15 @@
 import { statSync } from 'node:fs'
 import { sleep } from '../engine/backoff.js'
-import { tickOf, type Counter, type Fault, type Key } from '../engine/engine.js'
+import type { Counter, Fault, Key } from '../engine/engine.js'
 import { codeOf } from '../errors.js'
 import { MAX_ID } from '../id.js'
-import { tickAt, timeOfTick } from '../time.js'
 import type { Claim, HeldClaim } from './claim.js'
 import { enter, isLitter } from './contest.js'
 import { counterPath, createCounterFile, headerOf, readCounterFile } from './counter-file.js'
 import { asUnusable, identity, remove } from './files.js'
 import { ensureFolder, lastChangeMs, type Folder } from './folder.js'
+import { holdOffAfter, PERMIT_MS } from './hold-off.js'
 import type { Seat } from './seat.js'
-
-/**
- * How long a permit lasts. A thread whose files are deleted goes on for this long at most, so a
- * newcomer to a folder that has just changed waits as long. Longer would slow a start; shorter would
- * make more checks.
- */
-const PERMIT_MS = 10
-/** File times come from a coarse clock that may lag by this much. */
-const FILE_TIME_LAG_MS = 10
-/** The longest tick whose end is waited for when it may have been used by a counter that is lost. */
-const SKIPPABLE_TICK_US = 1_000_000
 
 // The global `performance` takes a millisecond to load.
 const monotonicMs = (): number => process.uptime() * 1000
@@ -140,25 +129,12 @@ export class FileSeat implements Seat {
     // state file that has been deleted.
     const peersBound = peers.length > 0 && readCounterFile(path, key).word === 0n ? highestBound(peers) : 0n
     const file = readCounterFile(path, key, () => counter.map({ path, header: headerOf(key) }))
-    const recorded = highest(file.word || peersBound, highestBound(ousted))
-    counter.raise(highest(recorded, 1n))
+    counter.raise(highest(file.word || peersBound, highestBound(ousted), 1n))
     held.record(counter.position())
     for (const claim of [...ousted, ...peers.filter(isLitter)]) remove(claim.path)
 
     this.#identity = file.identity
-    this.#holdOffAfter(changedMs, recorded === 0n)
-  }
-
-  #holdOffAfter(changedMs: number, blank: boolean): void {
-    const key = this.#key
-    const nowMs = this.counter.now()
-    // The change may have been a deletion, and whoever it hit has a permit to finish.
-    let untilMs = Math.min(nowMs, changedMs + FILE_TIME_LAG_MS) + PERMIT_MS
-    if (key.tickUs <= (blank ? SKIPPABLE_TICK_US : PERMIT_MS * 1000))
-      untilMs = timeOfTick(tickAt(untilMs, key).tick + 1, key)
-    // A killed holder's bound is a little ahead of the clock. Waiting for it keeps the time in IDs true.
-    const nextMs = timeOfTick(tickOf(this.counter.position(), key), key)
-    if (nextMs <= nowMs + 3 * PERMIT_MS) untilMs = Math.max(untilMs, nextMs)
-    this.#holdOffUntil = untilMs > nowMs ? monotonicMs() + untilMs - nowMs : 0
+    const holdOffMs = holdOffAfter(key, counter.now(), counter.position(), changedMs, file.madeMs)
+    this.#holdOffUntil = holdOffMs > 0 ? monotonicMs() + holdOffMs : 0
   }
 }

@@ -1,8 +1,9 @@
 import { builtIn } from '../built-in.js'
 import { sleep } from '../engine/backoff.js'
-import { keyName, type Key } from '../engine/engine.js'
+import { keyName, type Key, type Rules } from '../engine/engine.js'
 import { warnOnce } from '../environment.js'
 import { GraupelError } from '../errors.js'
+import { endOfTick, SKIPPABLE_TICK_US } from './hold-off.js'
 import { thisThread } from './owner.js'
 
 /**
@@ -12,10 +13,8 @@ import { thisThread } from './owner.js'
  */
 export function lockForThread(key: Key): void {
   const prefix = { linux: '\0', win32: '\\\\.\\pipe\\' }[process.platform as string]
-  if (prefix === undefined || process.versions.bun || process.versions.deno) {
-    if (builtIn('node:worker_threads').isMainThread) return
-    return warnOnce('GRAUPEL_STATE', 'without a state folder, each thread on the js engine needs a node of its own')
-  }
+  if (prefix === undefined || process.versions.bun || process.versions.deno)
+    return warnInWorker('other threads cannot be kept off its node')
   const server = builtIn('node:net').createServer((socket) => socket.destroy())
   const path = `${prefix}${thisThread().space}-${process.pid}-${keyName(key)}`
   // The failure is reported below. `exclusive` keeps a cluster worker from asking its primary.
@@ -31,5 +30,16 @@ export function lockForThread(key: Key): void {
     )
   }
   // A thread that has just ended may have used this tick.
-  sleep(Math.min(key.tickUs, 10_000))
+  sleep((endOfTick(Date.now(), key) - Date.now()) * 1000)
+}
+
+function warnInWorker(risk: string): void {
+  if (builtIn('node:worker_threads').isMainThread) return
+  const advice = 'Give each thread a node that no other has had, or use a state folder'
+  warnOnce('GRAUPEL_STATE', `graupel's js engine runs in a worker without a state folder, so ${risk}. ${advice}.`)
+}
+
+/** The fallback's counter ends with its thread, and the next thread can only wait out a short tick. */
+export function warnIfOutlived(rules: Rules): void {
+  if (rules.borrowUs > 0 || rules.tickUs > SKIPPABLE_TICK_US) warnInWorker('a later thread could repeat its IDs')
 }

@@ -1,0 +1,32 @@
+// How long a newcomer waits before its first ID, in case it follows a counter that has been lost.
+
+import { tickOf, type Key } from '../engine/engine.js'
+import { tickAt, timeOfTick } from '../time.js'
+
+/**
+ * How long a permit lasts. A thread whose files are deleted goes on for this long at most, so a
+ * newcomer to a folder that has just changed waits as long. Longer would slow a start; shorter would
+ * make more checks.
+ */
+export const PERMIT_MS = 10
+/** File times come from a coarse clock that may lag by this much. */
+const FILE_TIME_LAG_MS = 10
+/** The longest tick whose end is waited for. */
+export const SKIPPABLE_TICK_US = 1_000_000
+
+/** The end of the tick that holds `ms`, unless ticks are too long to wait for. */
+export function endOfTick(ms: number, key: Key): number {
+  return key.tickUs <= SKIPPABLE_TICK_US ? timeOfTick(tickAt(ms, key).tick + 1, key) : ms
+}
+
+/** `changedMs` is when the folder last changed, and `madeMs` when the state file was made. */
+export function holdOffAfter(key: Key, nowMs: number, position: bigint, changedMs: number, madeMs: number): number {
+  // A change may have been a deletion, and whoever it hit has a permit to finish.
+  const quietAfter = (ms: number): number => Math.min(nowMs, ms + FILE_TIME_LAG_MS) + PERMIT_MS
+  const quietMs = key.tickUs <= PERMIT_MS * 1000 ? endOfTick(quietAfter(changedMs), key) : quietAfter(changedMs)
+  // An earlier state file may have been used up to the tick in which this one was made.
+  const freshMs = endOfTick(quietAfter(Math.min(changedMs, madeMs)), key)
+  // A killed holder's bound is a little ahead of the clock. Waiting for it keeps the time in IDs true.
+  const nextMs = timeOfTick(tickOf(position, key), key)
+  return Math.max(quietMs, freshMs, nextMs <= nowMs + 3 * PERMIT_MS ? nextMs : 0) - nowMs
+}
