@@ -1,5 +1,5 @@
 // Builds the package from a bare clone. Plain JavaScript, as it runs before anything is installed.
-// With --no-native it leaves the binary alone; with --if-rust it does so where there is no Rust.
+// With --no-native it leaves the binary alone; with --if-rust it goes on without one if it must.
 
 import { spawnSync } from 'node:child_process'
 import { existsSync, statSync } from 'node:fs'
@@ -13,30 +13,30 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)))
  *
  * @param {string} command
  */
-function run(command) {
-  const { status } = spawnSync(command, { shell: true, stdio: ['ignore', 2, 2] })
-  if (status === 0) return
-  console.error(`graupel: the build stopped, because this failed: ${command}`)
-  process.exit(status ?? 1)
+const succeeds = (command) => spawnSync(command, { shell: true, stdio: ['ignore', 2, 2] }).status === 0
+
+/** @param {string} reason */
+function stop(reason) {
+  console.error(`graupel: the build stopped, because ${reason}.`)
+  process.exit(1)
 }
 
 // npm writes this copy of the lock file last, so it also shows that an install was finished.
 const installed = 'node_modules/.package-lock.json'
 if (!existsSync(installed) || statSync(installed).mtimeMs < statSync('package-lock.json').mtimeMs - 2000) {
-  run('npm ci --include=dev --ignore-scripts')
+  // The flags undo settings that the npm running this script hands down.
+  if (!succeeds('npm ci --include=dev --include=optional --ignore-scripts --no-global --no-dry-run'))
+    stop('`npm ci` failed')
 }
 
 if (!process.argv.includes('--no-native')) {
-  if (spawnSync('cargo', ['--version']).status === 0) {
-    run(
-      'node node_modules/@napi-rs/cli/dist/cli.js build --platform --release --no-js --dts target/binding.d.ts -- --locked',
-    )
-  } else if (process.argv.includes('--if-rust')) {
-    console.error('graupel: Rust is not installed, so this build has only the pure-TypeScript engine.')
-  } else {
-    console.error('graupel: the native engine needs Rust 1.89 or later, but `cargo` is not on the PATH.')
-    process.exit(1)
+  const napi = 'node node_modules/@napi-rs/cli/dist/cli.js build --platform --release --no-js --dts target/binding.d.ts'
+  const hasRust = spawnSync('cargo', ['--version']).status === 0
+  if (!hasRust || !succeeds(`${napi} -- --locked`)) {
+    const reason = hasRust ? 'the Rust core did not compile' : 'Rust (1.89 or later) is not on the PATH'
+    if (!process.argv.includes('--if-rust')) stop(reason)
+    console.error(`graupel: this build has only the js engine, because ${reason}.`)
   }
 }
 
-run('node --import tsx scripts/bundle.ts')
+if (!succeeds('node --import tsx scripts/bundle.ts')) stop('the TypeScript did not bundle')

@@ -1,40 +1,60 @@
-// Writes dist/ from src/.
+// Writes dist/ from src/. package.json's `exports` says who gets which build.
 
 import { execFileSync } from 'node:child_process'
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { basename } from 'node:path'
-import { rolldown, type InputOptions } from 'rolldown'
+import { basename, resolve } from 'node:path'
+import { rolldown, type InputOptions, type OutputOptions, type RolldownOutput } from 'rolldown'
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8')) as { version: string }
-const library = { index: 'src/index.ts', unified: 'src/unified.ts', lease: 'src/lease/index.ts' }
-const common: InputOptions = {
-  transform: { target: 'es2022', define: { GRAUPEL_VERSION: JSON.stringify(version) } },
+const ENTRIES = { index: 'src/index.ts', unified: 'src/unified.ts', lease: 'src/lease/index.ts' }
+
+async function bundle(input: InputOptions, output: OutputOptions): Promise<RolldownOutput> {
+  const transform = { target: 'es2022', define: { GRAUPEL_VERSION: JSON.stringify(version) } }
+  const build = await rolldown({
+    input: ENTRIES,
+    platform: 'node',
+    treeshake: { moduleSideEffects: false },
+    transform,
+    ...input,
+  })
+  return build.write({ dir: 'dist', comments: { jsdoc: false }, ...output })
 }
+
+const named = (ending: string): OutputOptions => ({
+  entryFileNames: `[name].${ending}`,
+  chunkFileNames: `shared-[name].${ending}`,
+})
 
 rmSync('dist', { recursive: true, force: true })
 
-// For Node: CommonJS in few files, which loads fastest, and `import` wrappers that share its state.
-const node = await rolldown({ ...common, platform: 'node', input: library })
-const { output } = await node.write({
-  dir: 'dist',
-  format: 'cjs',
-  entryFileNames: '[name].cjs',
-  chunkFileNames: 'shared-[name].cjs',
-  comments: false,
-})
+// For Node: CommonJS, and `import` wrappers around it, so that both ways in share one copy of the state.
+const { output } = await bundle({}, { format: 'cjs', ...named('cjs') })
 for (const chunk of output) {
-  if (chunk.type !== 'chunk' || !(chunk.name in library) || !chunk.isEntry) continue
+  if (chunk.type !== 'chunk' || !chunk.isEntry) continue
   const wrapper = `import api from './${chunk.fileName}'\nexport const { ${chunk.exports.join(', ')} } = api\n`
   writeFileSync(`dist/${chunk.name}.mjs`, wrapper)
 }
 
-// The command shares no state with a program, so it is a bundle of its own and the library stays whole.
-const cli = await rolldown({ ...common, platform: 'node', input: 'src/cli/main.ts' })
-await cli.write({ file: 'dist/cli.cjs', format: 'cjs', comments: false })
+// For bundlers that target Node: real ES modules, as a bundled `require('node:fs')` fails in their ES output.
+await bundle({}, { format: 'esm', ...named('bundler.js') })
+
+// For browsers and edge runtimes: a file for each module, so that bundlers drop the unused ones whole.
+const web: InputOptions = {
+  platform: 'browser',
+  plugins: [
+    { name: 'web', resolveId: (id) => (id.endsWith('platform/current.js') ? resolve('src/platform/web.ts') : null) },
+  ],
+}
+await bundle(web, { dir: 'dist/web', format: 'esm', preserveModules: true })
+// Test runners that imitate a browser ask for CommonJS.
+await bundle(web, { format: 'cjs', ...named('web.cjs') })
+
+// The command shares no state with a program, so it is a bundle of its own.
+await bundle({ input: { cli: 'src/cli/main.ts' } }, { format: 'cjs', ...named('cjs') })
 chmodSync('dist/cli.cjs', 0o755)
 
-execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], { stdio: 'inherit' })
 // One set of declarations serves both module systems, as ES modules can re-export CommonJS ones.
+execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], { stdio: 'inherit' })
 writeFileSync('dist/types/package.json', '{ "type": "commonjs" }\n')
 for (const path of ['unified', 'lease/index'])
   writeFileSync(`dist/types/${path}.d.mts`, `export * from './${basename(path)}.js'\n`)

@@ -3,7 +3,7 @@
 
 import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { dirname, join, toNamespacedPath } from 'node:path'
+import { basename, dirname, join, resolve, toNamespacedPath } from 'node:path'
 import { variable } from '../environment.js'
 import { codeOf, GraupelError, messageOf } from '../errors.js'
 import { VERSION } from '../version.js'
@@ -44,19 +44,33 @@ function ownFile(): string {
   return import.meta.filename ?? process.argv[1] ?? join(process.cwd(), 'index.js')
 }
 
+function resolveFrom(file: string, specifier: string): string | undefined {
+  try {
+    return createRequire(file).resolve(specifier)
+  } catch (error) {
+    if (codeOf(error) !== 'MODULE_NOT_FOUND') throw error
+    return undefined
+  }
+}
+
 /** A binary built from source lies in the package's root; a prebuilt one comes in a package of its own. */
 export function findBinary(): string {
   const chosen = variable('GRAUPEL_NATIVE_PATH')
-  if (chosen) return chosen
+  if (chosen) return resolve(chosen)
   const platform = platformName()
-  const built = join(dirname(ownFile()), '..', `graupel.${platform}.node`)
-  if (existsSync(built)) return built
-  try {
-    return createRequire(ownFile()).resolve(`graupel-${platform}`)
-  } catch (error) {
-    if (codeOf(error) !== 'MODULE_NOT_FOUND') throw error
-    throw new Error(`the package graupel-${platform} is not installed, and there is no ${built}`, { cause: error })
+  const within = (root: string): string | undefined => {
+    const built = join(root, `graupel.${platform}.node`)
+    return existsSync(built) ? built : resolveFrom(join(root, 'package.json'), `graupel-${platform}`)
   }
+  const file = ownFile()
+  // This code lies in the package's dist/, unless a bundler has moved it.
+  const inPlace = basename(dirname(file)) === 'dist' ? within(dirname(dirname(file))) : undefined
+  const manifest = inPlace ? undefined : resolveFrom(file, 'graupel/package.json')
+  const found = inPlace ?? (manifest && within(dirname(manifest)))
+  if (found) return found
+  throw new Error(
+    `the package graupel-${platform} is not installed, and no binary has been built from source with Rust`,
+  )
 }
 
 /** Loading an ELF file that was cut short kills the process. A whole one ends with its section headers. */

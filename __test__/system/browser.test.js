@@ -1,0 +1,64 @@
+import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { join } from 'node:path'
+import test from 'ava'
+import { decode } from 'graupel'
+import { chromium } from 'playwright-core'
+import * as vite from 'vite'
+import { program } from '../../scripts/servers.ts'
+import { isRising } from '../helpers/common.js'
+import { projectWithPackage } from '../helpers/install.js'
+
+const executablePath = program('chromium', 'chromium')
+
+test('a page built by Vite makes and decodes IDs in Chromium, under a policy that forbids eval', async (t) => {
+  const root = projectWithPackage({
+    'index.html': '<script type="module" src="./main.js"></script>',
+    'main.js': `import * as graupel from 'graupel'; import * as unified from 'graupel/unified'; Object.assign(window, { graupel, unified })`,
+  })
+  await vite.build({ root, configFile: false, logLevel: 'silent' })
+  const server = createServer(({ url }, response) => {
+    const [file, type] = url.startsWith('/assets/') ? [url, 'text/javascript'] : ['index.html', 'text/html']
+    response
+      .writeHead(200, { 'content-type': type, 'content-security-policy': "default-src 'self'" })
+      .end(readFileSync(join(root, 'dist', file)))
+  }).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const browser = await chromium.launch({
+    executablePath,
+    args: ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
+  })
+  t.teardown(() => browser.close().then(() => server.close()))
+  const [page, messages] = [await browser.newPage(), []]
+  page
+    .on('console', (message) => messages.push(message.text()))
+    .on('pageerror', ({ message }) => messages.push(message))
+  await page.goto(`http://127.0.0.1:${server.address().port}/`)
+
+  const before = Date.now()
+  const { ids, ...facts } = await page.evaluate(async () => {
+    const { graupel, unified } = window
+    const [one, other] = [0, 1].map(() => graupel.createGenerator({ node: 7 }))
+    const all = Array.from({ length: 20_000 }, (_, at) => (at % 2 ? one : other).generateString())
+    const batches = [one.generateBatch(10_000), await one.generateBatchAsync(10_000)]
+    for (const batch of batches)
+      for (let at = 0; at < batch.length; at += 8) all.push(String(graupel.fromBytes(batch, at)))
+    return {
+      ids: all,
+      engine: one.engine,
+      batches: batches.map((batch) => batch.constructor.name),
+      parts: graupel.decode('175928847299117063', graupel.layouts.discord),
+      text: [graupel.encode(931124405369716748n, 'base64url'), unified.format(unified.fromString('test'))],
+    }
+  })
+  t.deepEqual(facts, {
+    engine: 'js',
+    batches: ['Uint8Array', 'Uint8Array'],
+    parts: { timestamp: 1462015105796, worker: 1, process: 0, sequence: 7 },
+    text: ['DEDCn7YE7Aw', 'FJPN6TSCNOAP5'],
+  })
+  t.true(ids.length === 40_000 && isRising(ids.map(BigInt)))
+  t.true(decode(ids[0]).node === 7 && decode(ids[0]).timestamp >= before - 1)
+  t.deepEqual(messages, [])
+})

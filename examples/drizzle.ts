@@ -1,0 +1,41 @@
+// A Drizzle schema whose IDs keep all 19 digits, in nested relations too.
+
+import { relations, sql, type Column, type SQL } from 'drizzle-orm'
+import { customType, pgTable, text } from 'drizzle-orm/pg-core'
+import { generateString } from 'graupel'
+
+/** A bigint column that is a string in the program. */
+const id = customType<{ data: string; driverData: string }>({ dataType: () => 'bigint' })
+
+export const authors = pgTable('authors', {
+  id: id().primaryKey().$defaultFn(generateString),
+  name: text().notNull(),
+})
+
+export const posts = pgTable('posts', {
+  id: id().primaryKey().$defaultFn(generateString),
+  authorId: id('author_id')
+    .notNull()
+    .references(() => authors.id),
+  title: text().notNull(),
+})
+
+export const authorRelations = relations(authors, ({ many }) => ({ posts: many(posts) }))
+export const postRelations = relations(posts, ({ one }) => ({
+  author: one(authors, { fields: [posts.authorId], references: [authors.id] }),
+}))
+
+const exact = (column: Column, name: string): SQL.Aliased<string> => sql<string>`${column}::text`.as(name)
+
+/**
+ * For `with: { posts: nestedPosts }`. Drizzle fetches a nested relation as JSON, in which PostgreSQL
+ * writes a bigint as a number and `JSON.parse` rounds it, whatever the column's mode. So the IDs are
+ * left out of the columns and selected as text.
+ */
+export const nestedPosts = {
+  columns: { id: false, authorId: false },
+  extras: (post: Record<'id' | 'authorId', Column>): Record<'id' | 'authorId', SQL.Aliased<string>> => ({
+    id: exact(post.id, 'id'),
+    authorId: exact(post.authorId, 'author_id'),
+  }),
+} as const
