@@ -1,4 +1,4 @@
-import { CONTEXT, FALLBACK, jobs, NATIVE, type JobName } from './contenders.js'
+import { CONTEXT, FALLBACK, jobs, LEASED, NATIVE, type JobName } from './contenders.js'
 import { figure, type Costs } from './report.js'
 
 const PANELS: JobName[] = ['bigint', 'string', 'batch', 'decodeBigint']
@@ -14,7 +14,7 @@ function colourOf(name: string): string {
 /** Bars show speed, so that a longer one is better and a very slow contender does not flatten the rest. */
 function panel(job: JobName, costs: Costs, index: number): string {
   const rows = Object.entries(costs)
-    .filter(([, ns]) => ns > 0)
+    .filter(([name]) => name !== LEASED)
     .sort(([, a], [, b]) => a - b)
   const bars = rows.map(([name, ns], at) => {
     const [y, width] = [ROW * (at + 1), (BAR_WIDTH * rows[0]![1]) / ns]

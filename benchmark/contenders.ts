@@ -12,14 +12,17 @@ import {
   generateBatch,
   generateString,
   layouts,
+  setDefaultGenerator,
 } from 'graupel'
+import { leaseGenerator, type LeaseStore } from 'graupel/lease'
 import { Snowflake as Wasm } from 'nodejs-snowflake'
 import { Worker as SnowflakeUuid } from 'snowflake-uuid'
 import Snowflakify from 'snowflakify'
 import { seeded } from '../scripts/soak/random.js'
 
 /** Sets a contender up and returns the call to measure, which is given its index within the burst. */
-export type SetUp = () => (index: number) => unknown
+export type SetUp = () => Call | Promise<Call>
+export type Call = (index: number) => unknown
 
 export interface Job {
   readonly title: string
@@ -34,6 +37,7 @@ export interface Job {
 /** Contenders of these names run with `GRAUPEL_ENGINE` set to match. */
 export const NATIVE = 'graupel'
 export const FALLBACK = 'graupel, fallback'
+export const LEASED = 'graupel, leased'
 /** These make no Snowflake IDs, or not in Node, so they never count as the fastest peer. */
 export const CONTEXT = { uuid: 'crypto.randomUUID()', go: 'bwmarrin/snowflake (Go)', memory: 'TypedArray.fill' }
 
@@ -105,8 +109,20 @@ function decodeJob(title: string, form: (id: bigint) => bigint | string, afterOt
 
 const singles = { ...bothEngines(() => () => generate()), ...eachPeer((next) => next) }
 
+/** A store is called between IDs, never for one, so this one need only say yes. `leases.ts` measures real ones. */
+const store: LeaseStore = {
+  acquire: async () => ({ node: 1, floor: 0, token: '' }),
+  renew: async () => true,
+  release: async () => {},
+}
+
+async function leased(): Promise<Call> {
+  setDefaultGenerator(await leaseGenerator({ store }))
+  return () => generate()
+}
+
 export const jobs = {
-  bigint: { title: '`generate()`', calls: BURST, idsPerCall: 1, contenders: singles },
+  bigint: { title: '`generate()`', calls: BURST, idsPerCall: 1, contenders: { [LEASED]: leased, ...singles } },
   string: {
     title: '`generateString()`',
     calls: BURST,

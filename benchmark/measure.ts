@@ -5,12 +5,12 @@ import { monitorEventLoopDelay } from 'node:perf_hooks'
 import { setTimeout as delay } from 'node:timers/promises'
 import benny from 'benny'
 import { createGenerator, generate, generateBatchAsync } from 'graupel'
-import { jobs, peers, wideLayout, type Job, type JobName } from './contenders.js'
+import { jobs, peers, wideLayout, type Call, type Job, type JobName } from './contenders.js'
 
 const nowNs = (): bigint => process.hrtime.bigint()
 
 /** Results are kept, so that the compiler cannot drop the work. */
-function burst(call: (index: number) => unknown, kept: unknown[]): number {
+function burst(call: Call, kept: unknown[]): number {
   const start = nowNs()
   for (let index = 0; index < kept.length; index++) kept[index] = call(index)
   return Number(nowNs() - start)
@@ -20,12 +20,12 @@ function freshTick(): void {
   for (const now = Date.now(); Date.now() === now;);
 }
 
-let ready: { job: Job; call: (index: number) => unknown } | undefined
+let ready: { job: Job; call: Call } | undefined
 
 /** Sets a contender up and lets it be compiled, as a server's code is long before it matters. */
-function prepare(jobName: JobName, contender: string): void {
+async function prepare(jobName: JobName, contender: string): Promise<void> {
   const job: Job = jobs[jobName]
-  ready = { job, call: job.contenders[contender]!() }
+  ready = { job, call: await job.contenders[contender]!() }
   const kept: unknown[] = Array.from({ length: job.idsPerCall === 1 ? 1000 : 1 })
   for (let round = 0; round < (job.idsPerCall === 1 ? 300 : 3000); round++) {
     freshTick()

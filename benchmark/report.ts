@@ -1,5 +1,7 @@
+import { spawnSync } from 'node:child_process'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { availableParallelism, cpus, type } from 'node:os'
-import { CONTEXT, FALLBACK, jobs, NATIVE, peers, type JobName } from './contenders.js'
+import { CONTEXT, FALLBACK, jobs, LEASED, NATIVE, peers, type JobName } from './contenders.js'
 import type { Sustained } from './measure.js'
 
 /** Nanoseconds per ID, by contender. */
@@ -21,7 +23,7 @@ const CAP = 4_096_000
 export const figure = (value: number): string => value.toLocaleString('en', { maximumSignificantDigits: 3 })
 const millions = (value: number): string => `${figure(value / 1e6)} million`
 
-function table(head: string[], rows: string[][]): string {
+export function table(head: string[], rows: string[][]): string {
   return [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')
 }
 
@@ -57,6 +59,7 @@ function targetTable(results: Results): string {
     return row(title, `${times} times the fastest peer`, `${figure(ratio)} times`, ratio >= times)
   }
   const fill = costs.fill[NATIVE]! / costs.fill[CONTEXT.memory]!
+  const leased = costs.bigint[LEASED]! / costs.bigint[NATIVE]!
   const ofCap = results.sustained[NATIVE]!.perSecond / CAP
   const [early = NaN, late = NaN] = results.memoryMb
   return table(
@@ -71,6 +74,7 @@ function targetTable(results: Results): string {
       faster('decodeString', 2),
       faster('decodeStringMixed', 2),
       faster('bigint', 1.5, FALLBACK),
+      row('`generate()` under a lease', 'within 10% of a plain one', `${figure(leased)} times its cost`, leased <= 1.1),
       row('Sustained, default layout', '99% of the cap', `${figure(ofCap * 100)}%`, ofCap >= 0.99),
       row('Sustained `fill`, 22-bit sequence', '1,000 million a second', millions(wideFill), wideFill > 1e9),
       row(
@@ -105,10 +109,25 @@ function sustainedTable({ sustained }: Results): string {
   return table(['A plain loop', 'Million IDs a second', 'Repeated, of a million'], rows)
 }
 
-export function report(results: Results): string {
+export function provenance(command: string): string {
   const machine = `${cpus()[0]?.model.trim()}, ${availableParallelism()} cores, ${type()} ${process.arch}, Node ${process.versions.node}`
+  return `Measured on ${new Date().toISOString().slice(0, 10)} with \`${command}\`: ${machine}.`
+}
+
+/** Prints `text`, and puts it between the markers of that name in docs/performance.md. */
+export function publish(marker: string, text: string): void {
+  const [page, between] = ['docs/performance.md', new RegExp(`(?<=<!-- ${marker} -->\n)[^]*(?=<!-- /${marker} -->)`)]
+  console.log(text)
+  writeFileSync(
+    page,
+    readFileSync(page, 'utf8').replace(between, () => `\n${text}\n\n`),
+  )
+  spawnSync(process.execPath, ['node_modules/prettier/bin/prettier.cjs', '--write', page])
+}
+
+export function report(results: Results): string {
   return [
-    `Measured on ${new Date().toISOString().slice(0, 10)} with \`npm run bench\`: ${machine}.`,
+    provenance('npm run bench'),
     '### Against the targets',
     targetTable(results),
     '### Cost below the cap',

@@ -3,13 +3,13 @@
 
 import { fork, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { chart } from './chart.js'
 import { CONTEXT, FALLBACK, jobs, NATIVE, peers, type JobName } from './contenders.js'
 import type { Probes, Sustained } from './measure.js'
-import { costTable, report, type Costs, type Results } from './report.js'
+import { costTable, publish, report, type Costs, type Results } from './report.js'
 
 /** Contenders take turns this many times, so that a noisy moment falls on all of them. */
 const TURNS = 40
@@ -117,12 +117,6 @@ else {
     memoryMb: await ours('memory'),
   }
 
-  const [page, text] = ['docs/performance.md', report(results)]
-  console.log(text)
-  writeFileSync(
-    page,
-    readFileSync(page, 'utf8').replace(/(?<=<!-- bench -->\n)[^]*(?=<!-- \/bench -->)/, () => `\n${text}\n\n`),
-  )
+  publish('bench', report(results))
   writeFileSync('docs/performance.svg', chart(results.costs))
-  spawnSync(process.execPath, ['node_modules/prettier/bin/prettier.cjs', '--write', page])
 }
