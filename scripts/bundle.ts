@@ -28,7 +28,10 @@ const named = (ending: string): OutputOptions => ({
 rmSync('dist', { recursive: true, force: true })
 
 // For Node: CommonJS, and `import` wrappers around it, so that both ways in share one copy of the state.
-const { output } = await bundle({}, { format: 'cjs', ...named('cjs') })
+// Each file slows a start, and Node scans an imported one for its exports, so the code that
+// they share goes into one file that is only required.
+const core = { name: 'core', test: (id: string) => !/[\\/](lease[\\/][\w-]+|unified|index)\.ts$/.test(id) }
+const { output } = await bundle({}, { format: 'cjs', ...named('cjs'), codeSplitting: { groups: [core] } })
 for (const chunk of output) {
   if (chunk.type !== 'chunk' || !chunk.isEntry) continue
   const wrapper = `import api from './${chunk.fileName}'\nexport const { ${chunk.exports.join(', ')} } = api\n`
