@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -85,17 +86,33 @@ pub struct Permit {
     pub limit: u64,
 }
 
+/// The facade's leave to extend a permit here, which saves a return to JavaScript and a write.
+pub struct Extension {
+    /// Must still exist, as must the state file.
+    pub claim: PathBuf,
+    /// The length of each extension.
+    pub length_us: i64,
+    /// The clock readings at which one may be made.
+    pub during_us: std::ops::Range<i64>,
+}
+
 /// One thread's view of a word.
 pub struct Counter {
     pub storage: RefCell<Storage>,
     /// The highest word that this thread has written. A word below it means a damaged file.
     pub floor: Cell<u64>,
     pub permit: Cell<Permit>,
+    pub extension: RefCell<Option<Extension>>,
 }
 
 impl Counter {
     pub fn new(storage: Storage) -> Self {
-        Self { storage: RefCell::new(storage), floor: Cell::new(0), permit: Cell::default() }
+        Self {
+            storage: RefCell::new(storage),
+            floor: Cell::new(0),
+            permit: Cell::default(),
+            extension: RefCell::default(),
+        }
     }
 
     /// The first free position, as far as this thread can know it.
@@ -110,6 +127,28 @@ impl Counter {
         let floor = self.floor.get().max(position);
         self.storage.borrow().word().fetch_max(floor, SeqCst);
         self.floor.set(floor);
+    }
+
+    /// Extends the permit from `now_us` if the files are as they were. `limit_at` gives the first
+    /// position after the tick of a time: an extension covers no tick that the clock cannot reach
+    /// within it, which is what a newcomer waits out. So it needs no recorded bound.
+    pub fn extend(&self, now_us: i64, limit_at: impl FnOnce(i64) -> u64) -> bool {
+        let extension = self.extension.borrow();
+        let Some(Extension { claim, length_us, .. }) = extension.as_ref().filter(|it| it.during_us.contains(&now_us))
+        else {
+            return false;
+        };
+        let in_place = matches!(&*self.storage.borrow(), Storage::File(mapping) if mapping.is_in_place());
+        let extends = in_place && claim.exists() && self.is_intact();
+        if extends {
+            let until_us = now_us.saturating_add(*length_us);
+            self.permit.set(Permit {
+                from_us: now_us,
+                until_us,
+                limit: limit_at(until_us).max(self.permit.get().limit),
+            });
+        }
+        extends
     }
 
     pub fn is_intact(&self) -> bool {

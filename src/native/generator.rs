@@ -102,9 +102,14 @@ impl Generator {
             Waiting::Leave { overdue } => overdue,
         };
         let mut wait: Option<(u64, Backoff)> = None;
+        let mut extended = false;
         loop {
             let fault = match self.attempt(want, overdue, clock) {
                 Err(fault) if fault.cause == Cause::Refused(Refusal::Full) => fault,
+                Err(fault) if fault.cause == Cause::Lapsed && !extended && self.extend_permit(fault.reading) => {
+                    extended = true;
+                    continue;
+                }
                 outcome => return outcome,
             };
             let (word, now) = (fault.position, fault.reading.now);
@@ -129,6 +134,14 @@ impl Generator {
                 None => overdue = Some(word),
             }
         }
+    }
+
+    #[cold]
+    fn extend_permit(&self, reading: Reading) -> bool {
+        self.counter.extend(reading.unix_us, |until_us| {
+            let ticks = u64::try_from(self.reading(until_us).now.tick).map_or(0, |tick| tick + 1);
+            ticks.saturating_mul(1 << self.rules.sequence_bits)
+        })
     }
 
     #[inline(always)]

@@ -1,8 +1,8 @@
 //! A state file mapped into memory. `src/state/counter-file.ts` creates the file and owns its format.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{File, Metadata, OpenOptions};
 use std::io::{Error, Result};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use memmap2::{MmapOptions, MmapRaw};
@@ -17,13 +17,16 @@ pub struct Mapping {
     _guard: crate::bus_guard::Guard,
     map: MmapRaw,
     header: [u8; HEADER_BYTES],
+    path: PathBuf,
+    identity: (u64, u64),
     _file: File,
 }
 
 impl Mapping {
     pub fn open(path: &Path, header: [u8; HEADER_BYTES]) -> Result<Self> {
         let file = open_in_use(path)?;
-        if file.metadata()?.len() != (CELLS * 8) as u64 {
+        let metadata = file.metadata()?;
+        if metadata.len() != (CELLS * 8) as u64 {
             return Err(Error::other("its length changed while it was being opened"));
         }
         let map = MmapOptions::new().len(CELLS * 8).map_raw(&file)?;
@@ -32,6 +35,8 @@ impl Mapping {
             _guard: crate::bus_guard::Guard::new(map.as_mut_ptr()),
             map,
             header,
+            path: path.into(),
+            identity: identity(&metadata),
             _file: file,
         })
     }
@@ -53,6 +58,23 @@ impl Mapping {
         let mut pairs = self.cells().iter().zip(self.header.chunks(8));
         pairs.all(|(cell, bytes)| cell.load(SeqCst).to_ne_bytes() == bytes)
     }
+
+    /// Whether its path still leads to this very file.
+    pub fn is_in_place(&self) -> bool {
+        self.path.metadata().is_ok_and(|metadata| identity(&metadata) == self.identity)
+    }
+}
+
+#[cfg(unix)]
+fn identity(metadata: &Metadata) -> (u64, u64) {
+    use std::os::unix::fs::MetadataExt;
+    (metadata.dev(), metadata.ino())
+}
+
+/// There is nothing to tell apart, as a file in use cannot be replaced.
+#[cfg(windows)]
+fn identity(_: &Metadata) -> (u64, u64) {
+    (0, 0)
 }
 
 #[cfg(unix)]
@@ -94,6 +116,18 @@ mod tests {
             one.word().store(42, SeqCst);
             assert_eq!(other.word().load(SeqCst), 42);
             assert!(other.is_intact());
+        });
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_file_that_was_replaced_is_not_in_place() {
+        with_file("replaced", |path| {
+            let mapping = Mapping::open(path, HEADER).unwrap();
+            assert!(mapping.is_in_place());
+            std::fs::remove_file(path).unwrap();
+            File::create(path).unwrap();
+            assert!(!mapping.is_in_place());
         });
     }
 

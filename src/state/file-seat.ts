@@ -11,6 +11,9 @@ import { ensureFolder, lastChangeMs, type Folder } from './folder.js'
 import { holdOffAfter, PERMIT_MS } from './hold-off.js'
 import type { Seat } from './seat.js'
 
+/** A claim in use is written at least this often, as that is its sign of life to other containers. */
+const HEARTBEAT_MS = 250
+
 // The global `performance` takes a millisecond to load.
 const monotonicMs = (): number => process.uptime() * 1000
 const highest = (...positions: bigint[]): bigint => positions.reduce((a, b) => (a > b ? a : b))
@@ -60,8 +63,11 @@ export class FileSeat implements Seat {
       const limit = this.#spanAbove(highest(position, this.counter.position()))
       if (this.#identity !== undefined) this.#claim?.record(limit)
       // The reading is from before the check, so the permit ends within `PERMIT_MS` of any later deletion.
-      if (this.#isJoined()) this.counter.permit(nowMs - PERMIT_MS, nowMs + PERMIT_MS, limit)
-      else this.#join()
+      if (!this.#claim || !this.#isJoined()) return this.#join()
+      this.counter.permit(nowMs - PERMIT_MS, nowMs + PERMIT_MS, limit)
+      // A newcomer waits out only a short tick. In a longer one it relies on the recorded bound.
+      if (this.#key.tickUs <= PERMIT_MS * 1000)
+        this.counter.allowExtensions?.(this.#claim.path, PERMIT_MS, nowMs + HEARTBEAT_MS)
     } catch (error) {
       throw asUnusable(this.#folder.path, error)
     }
@@ -134,7 +140,9 @@ export class FileSeat implements Seat {
     for (const claim of [...ousted, ...peers.filter(isLitter)]) remove(claim.path)
 
     this.#identity = file.identity
-    const holdOffMs = holdOffAfter(key, counter.now(), counter.position(), changedMs, file.madeMs)
+    // Ousting a native thread is such a change too: were it alive, it could be past its recorded bound.
+    const lastChange = ousted.some(({ engine }) => engine === 'native') ? Infinity : changedMs
+    const holdOffMs = holdOffAfter(key, counter.now(), counter.position(), lastChange, file.madeMs)
     this.#holdOffUntil = holdOffMs > 0 ? monotonicMs() + holdOffMs : 0
   }
 }

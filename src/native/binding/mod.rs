@@ -14,7 +14,7 @@ use napi_derive::napi;
 use slab::Slab;
 
 use crate::clock::{ms_to_us, us_to_ms, wall_us};
-use crate::counter::{Counter, Permit, Storage};
+use crate::counter::{Counter, Extension, Permit, Storage};
 use crate::generator::Generator;
 use crate::ids::Shape;
 use crate::mapping::Mapping;
@@ -121,7 +121,18 @@ pub fn raise_counter(env: &Env, handle: u32, position: BigInt) -> Result<()> {
 #[napi(catch_unwind)]
 pub fn permit_counter(env: &Env, handle: u32, from_ms: f64, until_ms: f64, limit: BigInt) -> Result<()> {
     let permit = Permit { from_us: ms_to_us(from_ms), until_us: ms_to_us(until_ms), limit: unsigned(&limit)? };
-    counter(env, handle)?.permit.set(permit);
+    let counter = counter(env, handle)?;
+    counter.permit.set(permit);
+    counter.extension.take();
+    Ok(())
+}
+
+/// Lets the core extend the present permit by itself.
+#[napi(catch_unwind)]
+pub fn allow_extensions(env: &Env, handle: u32, claim: String, length_ms: f64, until_ms: f64) -> Result<()> {
+    let counter = counter(env, handle)?;
+    let during_us = counter.permit.get().from_us..ms_to_us(until_ms);
+    counter.extension.replace(Some(Extension { claim: claim.into(), length_us: ms_to_us(length_ms), during_us }));
     Ok(())
 }
 
