@@ -35,15 +35,24 @@ function open(binding, rules) {
   return binding.openGenerator(counter, rules)
 }
 
-const start = (binding) => binding.start(new BigUint64Array(new SharedArrayBuffer(16)))
+/** Gives the hot calls, and a `fill` that takes its numbers as arguments. */
+function start(binding) {
+  const mailbox = new SharedArrayBuffer(24)
+  const hot = binding.start(new BigUint64Array(mailbox))
+  const fill = (handle, target, from, to, ...rest) => (
+    new Int32Array(mailbox, 8).set([handle, from, to].map(Number)),
+    hot.fill(target, ...rest)
+  )
+  return { ...hot, fill }
+}
 
 test('the mailbox must be memory that cannot go away', (t) => {
   const binding = load()
   t.throws(() => binding.openCounter(), { message: /not been started/ })
   for (const mailbox of [
-    new BigUint64Array(2),
-    new Uint8Array(new SharedArrayBuffer(17), 1),
-    new BigUint64Array(new SharedArrayBuffer(8)),
+    new BigUint64Array(3),
+    new Uint8Array(new SharedArrayBuffer(25), 1),
+    new BigUint64Array(new SharedArrayBuffer(16)),
     1,
   ]) {
     t.throws(() => binding.start(mailbox))
@@ -58,7 +67,7 @@ test('fill never writes past its view', (t) => {
   const generator = open(binding, RULES)
   const all = new BigUint64Array(8)
   for (const to of [3, 2 ** 31, -1])
-    t.throws(() => fill(generator, all.subarray(0, 2), 0, to, false), { message: /too short/ })
+    t.throws(() => fill(generator, all.subarray(0, 2), 0, to), { message: /too short/ })
   t.true(all.every((id) => id === 0n))
 })
 
@@ -89,6 +98,6 @@ test('no arguments crash any call', (t) => {
     ),
   )
   holds(t, 5000, rules, numbers, (given, now) =>
-    survives(() => hot.fill(open(binding, given), new BigUint64Array(3), 0, 3, true, undefined, () => now)),
+    survives(() => hot.fill(open(binding, given), new BigUint64Array(3), 0, 3, undefined, () => now)),
   )
 })

@@ -7,6 +7,11 @@ import type { Sustained } from './measure.js'
 /** Nanoseconds per ID, by contender. */
 export type Costs = Record<string, number>
 
+export interface StartUp {
+  readonly ms: number
+  readonly emptyMs: number
+}
+
 export interface Results {
   readonly costs: Record<JobName, Costs>
   readonly sustained: Record<string, Sustained | undefined>
@@ -14,7 +19,7 @@ export interface Results {
   readonly wideOne: number
   readonly wideTwo: number
   readonly loopDelayMs: number
-  readonly startUpMs: { require: number; import: number }
+  readonly startUp: Record<'require' | 'import', StartUp>
   readonly memoryMb: number[]
 }
 
@@ -42,11 +47,14 @@ export function costTable(costs: Partial<Record<JobName, Costs>>): string {
     ),
   )
   const rows = all.map(([job, each]) => [jobs[job].title, ...columns.map((name) => cell(each[name]))])
-  return `${table(['ns per ID', ...columns], rows)}\n\nFor context, in ns per ID: ${context.join('; ')}.`
+  return (
+    `${table(['ns per ID', ...columns], rows)}` +
+    (context.length > 0 ? `\n\nFor context, in ns per ID: ${context.join('; ')}.` : '')
+  )
 }
 
 function targetTable(results: Results): string {
-  const { costs, wideFill, wideOne, wideTwo, loopDelayMs, startUpMs } = results
+  const { costs, wideFill, wideOne, wideTwo, loopDelayMs, startUp } = results
   const row = (job: string, target: string, measured: string, met: boolean): string[] => [
     job,
     target,
@@ -89,8 +97,13 @@ function targetTable(results: Results): string {
         `${figure(loopDelayMs)} ms`,
         loopDelayMs < 2,
       ),
-      ...Object.entries(startUpMs).map(([how, ms]) =>
-        row(`\`${how}\` to first ID`, 'under 10 ms', `${figure(ms)} ms`, ms < 10),
+      ...Object.entries(startUp).map(([how, { ms, emptyMs }]) =>
+        row(
+          `\`${how}\` to first ID`,
+          'under 10 ms',
+          `${figure(ms)} ms (an empty package: ${figure(emptyMs)} ms)`,
+          ms < 10,
+        ),
       ),
       row(
         'Resident memory after 100 million IDs',

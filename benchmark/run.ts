@@ -1,15 +1,15 @@
 // npm run bench: measures everything, prints the tables, and writes them and the chart into docs/.
 // With job names as arguments (see contenders.ts) it measures only those, and writes nothing.
 
-import { fork, spawnSync } from 'node:child_process'
+import { execFileSync, fork, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { chart } from './chart.js'
 import { CONTEXT, FALLBACK, jobs, NATIVE, peers, type JobName } from './contenders.js'
 import type { Probes, Sustained } from './measure.js'
-import { costTable, publish, report, type Costs, type Results } from './report.js'
+import { costTable, publish, report, type Costs, type Results, type StartUp } from './report.js'
 
 /** Contenders take turns this many times, so that a noisy moment falls on all of them. */
 const TURNS = 40
@@ -83,14 +83,14 @@ function sustainedRate(name: string): Promise<Sustained | undefined> {
   return name in peers ? measured.catch(() => undefined) : measured
 }
 
-/** Milliseconds from before the import to the first ID, in a plain Node process. */
-function startUp(type: 'commonjs' | 'module'): number {
-  const run = (): number =>
-    Number(
-      spawnSync(process.execPath, [`benchmark/start-up.${type === 'module' ? 'js' : 'cjs'}`], { env: envFor(NATIVE) })
-        .stdout,
-    )
-  return median(Array.from({ length: 21 }, run))
+/** Milliseconds from before the import to the first ID, beside a package with the same manifest and no code. */
+function startUp(script: string): StartUp {
+  const empty = mkdtempSync(join(stateDirs, 'empty-'))
+  for (const path of ['package.json', script, 'dist/index.mjs']) cpSync(path, join(empty, path))
+  writeFileSync(join(empty, 'dist/index.cjs'), 'exports.generate = () => 1n')
+  const run = (cwd: string): number => Number(execFileSync(process.execPath, [script], { cwd, env: envFor(NATIVE) }))
+  const pairs = Array.from({ length: 31 }, () => [run('.'), run(empty)] as const)
+  return { ms: median(pairs.map(([ms]) => ms)), emptyMs: median(pairs.map(([, ms]) => ms)) }
 }
 
 const chosen = process.argv.slice(2) as JobName[]
@@ -113,7 +113,7 @@ else {
     wideOne: await ours('rate', 'generate', 0),
     wideTwo: await twoProcesses(),
     loopDelayMs: await ours('loopDelay'),
-    startUpMs: { require: startUp('commonjs'), import: startUp('module') },
+    startUp: { require: startUp('benchmark/start-up.cjs'), import: startUp('benchmark/start-up.js') },
     memoryMb: await ours('memory'),
   }
 

@@ -55,9 +55,9 @@ export class Driver {
     return outcome
   }
 
-  fill(target: Target, count: number, bigEndian: boolean): void {
+  fill(target: Target, count: number): void {
     for (let from = 0, renewals = 0; ; renewals++) {
-      const fault = this.#write(target, from, count, bigEndian)
+      const fault = this.#write(target, from, count)
       if (!fault) return
       if (fault.cause !== 'lapsed') throw this.errorFor(fault)
       if (fault.filled > from) renewals = 0
@@ -74,7 +74,7 @@ export class Driver {
       const { rules, place } = this.post
       const overdue = (performance.now() - stall.sinceMs) * 1000 > patienceUs(rules.tickUs) ? stall.word : 0n
       const to = Math.min(turnAt, count)
-      const fault = this.#write(target, from, to, true, overdue)
+      const fault = this.#write(target, from, to, overdue)
       if (!fault || fault.filled > from) renewals = 0
       from = fault?.filled ?? to
       let waitMs = 0
@@ -102,9 +102,9 @@ export class Driver {
     return errorFor(fault, this.post.rules, layout, !clock && stateDir !== false)
   }
 
-  #write(target: Target, from: number, to: number, bigEndian: boolean, overdue?: bigint): Fault | undefined {
+  #write(target: Target, from: number, to: number, overdue?: bigint): Fault | undefined {
     try {
-      return this.post.engine.fill(target, from, to, bigEndian, overdue)
+      return this.post.engine.fill(target, from, to, overdue)
     } catch (error) {
       // A caller's clock can take the buffer away in the middle of a fill.
       throw target.byteLength < to * 8 ? detached() : error

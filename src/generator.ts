@@ -7,7 +7,7 @@ import type { IdLike } from './id.js'
 import { planOf, type Layout, type Parts } from './layout.js'
 import { settingsFrom, type GeneratorOptions } from './options.js'
 import { allocate, chooseBackend } from './platform/current.js'
-import { isBytes, MAX_BATCH, viewOf, type FillTarget } from './target.js'
+import { MAX_BATCH, viewOf, type FillTarget } from './target.js'
 import { openUnconfigured } from './unconfigured.js'
 
 /** IDs as bytes: eight each, big-endian, ascending. A `Buffer` in Node, and a `Uint8Array` on the web. */
@@ -87,7 +87,7 @@ export function generatorOf(driver: Driver): IdGenerator<string> {
     },
     generateBatch(count) {
       const batch = allocateBatch(count)
-      driver.fill(batch, count, true)
+      driver.fill(batch, count)
       return batch
     },
     async generateBatchAsync(count, options = {}) {
@@ -99,7 +99,7 @@ export function generatorOf(driver: Driver): IdGenerator<string> {
     },
     fill(target) {
       const view = viewOf(target)
-      driver.fill(view, view.byteLength / 8, isBytes(view))
+      driver.fill(view, view.byteLength / 8)
       return target
     },
     decode: (id) => decodeWith(plan, id),

@@ -1,19 +1,10 @@
 import type { Fault, Rules, Target } from './engine.js'
 
-/** The calls of `src/native/binding/hot.rs`. */
+/** The calls of `src/native/binding/hot.rs`. They take numbers from the mailbox, and `next` leaves its ID there. */
 export interface HotCalls {
-  /** These two take the generator's handle from the mailbox, and the first leaves its ID there. */
   next(): Fault | undefined
   nextString(): string | Fault
-  fill(
-    generator: number,
-    target: Target,
-    from: number,
-    to: number,
-    bigEndian: boolean,
-    overdue: bigint | undefined,
-    clock: (() => number) | undefined,
-  ): Fault | undefined
+  fill(target: Target, overdue: bigint | undefined, clock: (() => number) | undefined): Fault | undefined
 }
 
 /** The calls of `src/native/binding/mod.rs`. Counters and generators are numbered handles. */

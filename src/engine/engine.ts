@@ -57,7 +57,7 @@ export interface Engine {
    * Writes IDs `from` to `to` of `target`. Given `overdue`, it leaves waiting to the caller, who names
    * there a word on which it has waited out a tick, or passes 0.
    */
-  fill(target: Target, from: number, to: number, bigEndian: boolean, overdue?: bigint): Fault | undefined
+  fill(target: Target, from: number, to: number, overdue?: bigint): Fault | undefined
   /** No position at or above `ceiling` is issued. */
   setCeiling(ceiling: bigint): void
 }

@@ -1,6 +1,7 @@
 // The pure-TypeScript engine: the twin of `src/native/generator.rs`, on a word that one thread owns.
 
 import { halves, HIGH, LITTLE_ENDIAN, LOW, whole } from '../halves.js'
+import { isBytes } from '../target.js'
 import { tickAt, type Now } from '../time.js'
 import { Backoff } from './backoff.js'
 import { fineNow, wallClock } from './clock.js'
@@ -129,13 +130,13 @@ class FallbackEngine implements Engine {
     return typeof id === 'bigint' ? id.toString() : id
   }
 
-  fill(target: Target, from: number, to: number, bigEndian: boolean, overdue?: bigint): Fault | undefined {
+  fill(target: Target, from: number, to: number, overdue?: bigint): Fault | undefined {
     for (let filled = from; filled < to;) {
       const run = this.#take(to - filled, this.#clock(), overdue)
       if ('cause' in run) return { ...run, filled }
       const view = new DataView(target.buffer, target.byteOffset + filled * 8, run.count * 8)
       whole[0] = this.#idAt(run.first)
-      countUp(view, run.count, 2 ** this.#rules.sequenceShift, LITTLE_ENDIAN && !bigEndian)
+      countUp(view, run.count, 2 ** this.#rules.sequenceShift, LITTLE_ENDIAN && !isBytes(target))
       filled += run.count
     }
     return undefined

@@ -3,8 +3,8 @@ import { keyName, type Backend, type Counter, type Engine, type Fault, type Key,
 
 /** Puts the Rust core behind the `Engine` interface. */
 export function nativeBackend(binding: Binding): Backend {
-  const mailbox = new BigUint64Array(new SharedArrayBuffer(16))
-  const addressee = new Int32Array(mailbox.buffer, 8, 1)
+  const mailbox = new BigUint64Array(new SharedArrayBuffer(24))
+  const numbers = new Int32Array(mailbox.buffer, 8)
   const { next, nextString, fill } = binding.start(mailbox)
   const counters = new FinalizationRegistry(binding.freeCounter)
   const generators = new FinalizationRegistry(binding.freeGenerator)
@@ -20,17 +20,20 @@ export function nativeBackend(binding: Binding): Backend {
     }
 
     next(): bigint | Fault {
-      addressee[0] = this.#handle
+      numbers[0] = this.#handle
       return next() ?? mailbox[0]!
     }
 
     nextString(): string | Fault {
-      addressee[0] = this.#handle
+      numbers[0] = this.#handle
       return nextString()
     }
 
-    fill(target: Target, from: number, to: number, bigEndian: boolean, overdue?: bigint): Fault | undefined {
-      return fill(this.#handle, target, from, to, bigEndian, overdue, this.#clock)
+    fill(target: Target, from: number, to: number, overdue?: bigint): Fault | undefined {
+      numbers[0] = this.#handle
+      numbers[1] = from
+      numbers[2] = to
+      return fill(target, overdue, this.#clock)
     }
 
     setCeiling(ceiling: bigint): void {
@@ -41,7 +44,7 @@ export function nativeBackend(binding: Binding): Backend {
   /** Only `fill` takes a caller's clock, which keeps the test for one out of the other two calls. */
   class ClockedEngine extends NativeEngine {
     override next(): bigint | Fault {
-      return this.fill(mailbox, 0, 1, false) ?? mailbox[0]!
+      return this.fill(mailbox, 0, 1) ?? mailbox[0]!
     }
 
     override nextString(): string | Fault {

@@ -14,15 +14,15 @@ use crate::clock::{Reading, ms_to_us, us_to_ms, wall_us};
 use crate::generator::{Cause, Fault, Generator, Waiting};
 use crate::step::Refusal;
 
-/// Two cells that JavaScript shares. In the first, `next` leaves an ID: optimised JavaScript makes a
-/// bigint from a typed array faster than Node-API makes one. The second starts with a 32-bit handle.
+/// Three cells that JavaScript shares, as Node-API takes a call to convert each value. In the first, `next`
+/// leaves an ID. The others hold 32-bit arguments: the generator's handle, and the range of a `fill`.
 pub struct Mailbox(NonNull<u64>);
 
 impl Mailbox {
     /// Takes a view of a `SharedArrayBuffer`, the one kind of buffer that cannot be detached or shrunk.
     pub fn new(env: &Env, view: Unknown) -> Result<Self> {
         let env = env.raw();
-        let data = room_for(env, view.raw(), 2)?;
+        let (data, _) = room_for(env, view.raw(), 3)?;
         let (mut buffer, mut detachable) = (null_mut(), false);
         // SAFETY: `view` is a live typed array of this environment, and the outputs are locals or null.
         // The reference is never deleted, so the buffer lives as long as the environment.
@@ -50,9 +50,9 @@ impl Mailbox {
     }
 
     #[inline(always)]
-    fn handle(&self) -> u32 {
-        // SAFETY: as in `put`.
-        unsafe { self.0.add(1).cast().read_volatile() }
+    fn number(&self, index: usize) -> u32 {
+        // SAFETY: as in `put`; the mask keeps the index within the two cells.
+        unsafe { self.0.add(1).cast::<u32>().add(index & 3).read_volatile() }
     }
 }
 
@@ -132,12 +132,10 @@ fn report(env: napi_env, fault: Fault, filled: usize) -> Result<napi_value> {
     unsafe { Report::to_napi_value(env, report) }
 }
 
-/// Takes one ID for `next` or `next_string`. These two read the handle from the mailbox, which is
-/// cheaper than an argument.
 #[inline(always)]
 fn one(env: napi_env, info: napi_callback_info, deliver: impl Fn(&Realm, u64) -> napi_value) -> napi_value {
     call(env, info, |realm, []| {
-        let handle = realm.mailbox.handle();
+        let handle = realm.mailbox.number(0);
         if let Some(generator) = realm.generators.borrow().get(handle as usize)
             && let Some(position) = generator.take_next()
         {
@@ -181,18 +179,17 @@ extern "C" fn next_string(env: napi_env, info: napi_callback_info) -> napi_value
     })
 }
 
-/// `fill(handle, target, from, to, bigEndian, overdue, clock)` writes IDs `from..to` of `target`.
+/// `fill(target, overdue, clock)` writes a range of IDs of `target`.
 extern "C" fn fill(env: napi_env, info: napi_callback_info) -> napi_value {
-    call(env, info, |realm, [handle, target, from, to, big_endian, overdue, clock]| {
-        let generator = find(&realm.generators, argument(env, handle)?)?;
-        let (mut filled, to) = (argument::<u32>(env, from)? as usize, argument::<u32>(env, to)? as usize);
-        let big_endian = argument(env, big_endian)?;
+    call(env, info, |realm, [target, overdue, clock]| {
+        let [handle, from, to] = [0, 1, 2].map(|index| realm.mailbox.number(index));
+        let (generator, mut filled, to) = (find(&realm.generators, handle)?, from as usize, to as usize);
         let waiting = match argument::<Option<BigInt>>(env, overdue)? {
             None => Waiting::Block,
             Some(word) => Waiting::Leave { overdue: Some(super::unsigned(&word)?) },
         };
         let clock: Option<Function<(), f64>> = argument(env, clock)?;
-        let (mut data, mut clock_error) = (room_for(env, target, to)?, None);
+        let ((mut data, big_endian), mut clock_error) = (room_for(env, target, to)?, None);
         while filled < to {
             let outcome = generator.take((to - filled) as u64, waiting, &mut || match &clock {
                 None => Some(generator.reading(wall_us())),
@@ -204,7 +201,7 @@ extern "C" fn fill(env: napi_env, info: napi_callback_info) -> napi_value {
             };
             if clock.is_some() {
                 // A caller's clock may have detached or shrunk the buffer.
-                data = room_for(env, target, to)?;
+                (data, _) = room_for(env, target, to)?;
             }
             // SAFETY: the run has at most `to - filled` IDs, the view has room for `to`, and no
             // JavaScript has run since it was measured.
@@ -219,8 +216,8 @@ fn ask(clock: &Function<(), f64>, generator: &Generator) -> Result<Reading> {
     Ok(generator.reading(ms_to_us(clock.call(())?)))
 }
 
-/// The address of a typed array of bytes or of 64-bit integers that has room for `ids`.
-fn room_for(env: napi_env, view: napi_value, ids: usize) -> Result<*mut u8> {
+/// The address of a typed array of bytes or of 64-bit integers that has room for `ids`, and whether it is bytes.
+fn room_for(env: napi_env, view: napi_value, ids: usize) -> Result<(*mut u8, bool)> {
     let (mut kind, mut length, mut data) = (0, 0, null_mut());
     // SAFETY: the outputs are locals or null, and a value that is no typed array gives an error.
     check_status!(unsafe {
@@ -234,5 +231,5 @@ fn room_for(env: napi_env, view: napi_value, ids: usize) -> Result<*mut u8> {
     if data.is_null() && ids > 0 || length * width / 8 < ids {
         return Err(invalid("the target is too short"));
     }
-    Ok(data.cast())
+    Ok((data.cast(), width == 1))
 }
