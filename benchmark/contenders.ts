@@ -159,6 +159,7 @@ export const jobs = {
   decodeBigintMixed: decodeJob('`decode` of a bigint, after 16 layouts', (id) => id, true),
   decodeStringMixed: decodeJob('`decode` of a string, after 16 layouts', String, true),
   sparse: { title: '`generate()`, once in 20 ms', calls: 1, idsPerCall: 1, pauseMs: 20, contenders: singles },
+  rare: { title: '`generate()`, once in 300 ms', calls: 1, idsPerCall: 1, pauseMs: 300, contenders: singles },
 } satisfies Record<string, Job>
 
 export type JobName = keyof typeof jobs

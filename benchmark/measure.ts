@@ -27,7 +27,7 @@ async function prepare(jobName: JobName, contender: string): Promise<void> {
   const job: Job = jobs[jobName]
   ready = { job, call: await job.contenders[contender]!() }
   const kept: unknown[] = Array.from({ length: job.idsPerCall === 1 ? 1000 : 1 })
-  for (let round = 0; round < (job.idsPerCall === 1 ? 300 : 3000); round++) {
+  for (let round = 0; round < (job.idsPerCall === 1 ? 300 : 2000); round++) {
     freshTick()
     burst(ready.call, kept)
   }
@@ -38,7 +38,7 @@ async function bursts(): Promise<number[]> {
   const { job, call } = ready!
   const kept: unknown[] = Array.from({ length: job.calls })
   const samples: number[] = []
-  while (samples.length < (job.pauseMs ? 2 : 20)) {
+  while (samples.length < (job.pauseMs ? Math.ceil(150 / job.pauseMs) : 20)) {
     if (job.pauseMs) await delay(job.pauseMs)
     freshTick()
     samples.push(burst(call, kept) / job.calls / job.idsPerCall)
@@ -56,18 +56,13 @@ export interface Sustained {
 async function sustained(contender: string): Promise<Sustained> {
   const next = peers[contender]?.() ?? generate
   const kept = new BigUint64Array(1_000_000)
-  function draw(count: number): void {
-    for (let index = 0; index < count; index++) kept[index] = next()
+  // Long enough that the part-used ticks at either end hardly show.
+  function draw(): void {
+    for (let index = 0; index < kept.length; index++) kept[index] = next()
   }
-  // Long enough that the part-used ticks at either end do not show.
-  const count = 200_000
-  const { results } = await benny.suite(
-    '',
-    benny.add(contender, () => draw(count), { maxTime: 1.5 }),
-  )
-  draw(kept.length)
+  const { results } = await benny.suite('', benny.add(contender, draw, { maxTime: 1.5 }))
   return {
-    perSecond: count / results[0]!.details.mean,
+    perSecond: kept.length / results[0]!.details.mean,
     repeated: kept.sort().filter((id, at) => id === kept[at - 1]).length,
   }
 }
@@ -99,11 +94,11 @@ async function loopDelay(): Promise<number> {
   return histogram.percentile(99) / 1e6
 }
 
-/** Resident megabytes after 10 million IDs and after 100 million. */
+/** Resident megabytes after 10 million IDs, after 100 million and after 300 million. */
 function memory(): number[] {
   const ids = createGenerator({ layout: wideLayout })
   const kept: unknown[] = Array.from({ length: 1000 })
-  return [1e7, 9e7].map((count) => {
+  return [1e7, 9e7, 2e8].map((count) => {
     for (let index = 0; index < count; index++) kept[index % 1000] = ids.generate()
     return process.memoryUsage.rss() / 1e6
   })

@@ -69,7 +69,7 @@ function targetTable(results: Results): string {
   const fill = costs.fill[NATIVE]! / costs.fill[CONTEXT.memory]!
   const leased = costs.bigint[LEASED]! / costs.bigint[NATIVE]!
   const ofCap = results.sustained[NATIVE]!.perSecond / CAP
-  const [early = NaN, late = NaN] = results.memoryMb
+  const [early = NaN, late = NaN, later = NaN] = results.memoryMb
   return table(
     ['Job', 'Target', 'Measured', 'Met'],
     [
@@ -108,7 +108,7 @@ function targetTable(results: Results): string {
       row(
         'Resident memory after 100 million IDs',
         'as after 10 million, within 2%',
-        `${figure(late)} MB against ${figure(early)} MB`,
+        `${figure(late)} MB against ${figure(early)} MB (after 300 million: ${figure(later)} MB)`,
         late <= early * 1.02,
       ),
     ],

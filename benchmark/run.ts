@@ -7,12 +7,14 @@ import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { chart } from './chart.js'
-import { CONTEXT, FALLBACK, jobs, NATIVE, peers, type JobName } from './contenders.js'
+import { CONTEXT, FALLBACK, jobs, NATIVE, peers, type Job, type JobName } from './contenders.js'
 import type { Probes, Sustained } from './measure.js'
 import { costTable, publish, report, type Costs, type Results, type StartUp } from './report.js'
 
 /** Contenders take turns this many times, so that a noisy moment falls on all of them. */
-const TURNS = 40
+const TURNS = 15
+/** And get a new process this many times, as two processes of the same code can differ by a tenth. */
+const ROUNDS = 4
 
 const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1] ?? NaN
 
@@ -56,17 +58,20 @@ async function withProcesses<Result>(contenders: string[], use: (...asks: Ask[])
 
 const ours: Ask = (name, ...given) => withProcesses([NATIVE], (ask) => ask(name, ...given))
 
-function costsOf(job: JobName): Promise<Costs> {
-  console.error(`measuring ${jobs[job].title}`)
-  const names = Object.keys(jobs[job].contenders)
-  return withProcesses(names, async (...asks) => {
-    const samples = names.map((): number[] => [])
-    for (const [at, ask] of asks.entries()) await ask('prepare', job, names[at]!)
-    for (let turn = 0; turn < TURNS; turn++) {
-      for (const [at, ask] of asks.entries()) samples[at]!.push(...(await ask('bursts')))
-    }
-    return Object.fromEntries(names.map((name, at) => [name, median(samples[at]!)]))
-  })
+async function costsOf(name: JobName): Promise<Costs> {
+  const { title, contenders, pauseMs }: Job = jobs[name]
+  console.error(`measuring ${title}`)
+  const names = Object.keys(contenders)
+  const samples = names.map((): number[] => [])
+  for (let round = 0; round < (pauseMs ? 1 : ROUNDS); round++) {
+    await withProcesses(names, async (...asks) => {
+      for (const [at, ask] of asks.entries()) await ask('prepare', name, names[at]!)
+      for (let turn = 0; turn < TURNS; turn++) {
+        for (const [at, ask] of asks.entries()) samples[at]!.push(...(await ask('bursts')))
+      }
+    })
+  }
+  return Object.fromEntries(names.map((each, at) => [each, median(samples[at]!)]))
 }
 
 function twoProcesses(): Promise<number> {
