@@ -87,18 +87,26 @@ function rate(how: 'fill' | 'generate', startAt: number): number {
 }
 
 /** The 99th percentile of the event loop's delay in ms. The monitor's own 1 ms period is part of it. */
-async function loopDelay(): Promise<number> {
-  const histogram = monitorEventLoopDelay({ resolution: 1 })
-  histogram.enable()
-  for (let round = 0; round < 5; round++) await generateBatchAsync(1_000_000)
-  return histogram.percentile(99) / 1e6
+async function loopDelay(): Promise<Record<'batch' | 'idle', number>> {
+  const histograms = { batch: monitorEventLoopDelay({ resolution: 1 }), idle: monitorEventLoopDelay({ resolution: 1 }) }
+  async function watch(name: keyof typeof histograms, work: () => Promise<unknown>): Promise<void> {
+    histograms[name].enable()
+    await work()
+    histograms[name].disable()
+  }
+  for (let round = 0; round < 15; round++) {
+    await watch('batch', () => generateBatchAsync(1_000_000))
+    await watch('idle', () => delay(250))
+  }
+  return { batch: histograms.batch.percentile(99) / 1e6, idle: histograms.idle.percentile(99) / 1e6 }
 }
 
-/** Resident megabytes after 10 million IDs, after 100 million and after 300 million. */
+/** Resident megabytes after 10 million IDs and after 100 million. */
 function memory(): number[] {
   const ids = createGenerator({ layout: wideLayout })
-  const kept: unknown[] = Array.from({ length: 1000 })
-  return [1e7, 9e7, 2e8].map((count) => {
+  // Bigints kept in an array would make V8 grow its young generation, which says nothing of graupel.
+  const kept = new BigUint64Array(1000)
+  return [1e7, 9e7].map((count) => {
     for (let index = 0; index < count; index++) kept[index % 1000] = ids.generate()
     return process.memoryUsage.rss() / 1e6
   })

@@ -18,7 +18,7 @@ export interface Results {
   readonly wideFill: number
   readonly wideOne: number
   readonly wideTwo: number
-  readonly loopDelayMs: number
+  readonly loopDelayMs: Record<'batch' | 'idle', number>
   readonly startUp: Record<'require' | 'import', StartUp>
   readonly memoryMb: number[]
 }
@@ -69,7 +69,7 @@ function targetTable(results: Results): string {
   const fill = costs.fill[NATIVE]! / costs.fill[CONTEXT.memory]!
   const leased = costs.bigint[LEASED]! / costs.bigint[NATIVE]!
   const ofCap = results.sustained[NATIVE]!.perSecond / CAP
-  const [early = NaN, late = NaN, later = NaN] = results.memoryMb
+  const [early = NaN, late = NaN] = results.memoryMb
   return table(
     ['Job', 'Target', 'Measured', 'Met'],
     [
@@ -94,8 +94,8 @@ function targetTable(results: Results): string {
       row(
         'Event-loop delay in `generateBatchAsync(1e6)`, 99th percentile',
         'under 2 ms',
-        `${figure(loopDelayMs)} ms`,
-        loopDelayMs < 2,
+        `${figure(loopDelayMs.batch)} ms (idle: ${figure(loopDelayMs.idle)} ms)`,
+        loopDelayMs.batch < 2,
       ),
       ...Object.entries(startUp).map(([how, { ms, emptyMs }]) =>
         row(
@@ -108,7 +108,7 @@ function targetTable(results: Results): string {
       row(
         'Resident memory after 100 million IDs',
         'as after 10 million, within 2%',
-        `${figure(late)} MB against ${figure(early)} MB (after 300 million: ${figure(later)} MB)`,
+        `${figure(late)} MB against ${figure(early)} MB`,
         late <= early * 1.02,
       ),
     ],

@@ -102,21 +102,28 @@ test('native containers with the same PID share a counter through a shared folde
   t.true(areDistinct(...(await Promise.all(containers.map((container) => container.draw(500_000))))))
 })
 
-test('a fallback in another container keeps its node while it works, and loses it once killed', async (t) => {
-  const container = startContainer(t)
-  const options = { engine: 'js', node: 1, stateDir: tempDir(), onOverflow: 'borrow' }
-  const stop = join(tempDir(), 'stop')
-  await container.open(options)
-  const working = container.run((c, path) => {
-    const fs = c.require('node:fs')
-    fs.writeFileSync(`${path}.started`, '')
-    while (!fs.existsSync(path)) c.ids.generate()
-    return c.ids.fill(new BigUint64Array(4e6)).at(-1)
-  }, stop)
-  await until(() => existsSync(`${stop}.started`))
-  t.throws(() => createGenerator(options), { code: 'NODE_IN_USE' })
-  writeFileSync(stop, '')
-  const last = await working
-  await container.kill()
-  t.true(createGenerator(options).generate() > last)
-})
+onEachEngine(
+  test,
+  'a holder in another container keeps its node while it works, and loses it once killed',
+  async (t, engine) => {
+    const container = startContainer(t)
+    const options = { engine: 'js', node: 1, stateDir: tempDir(), onOverflow: 'borrow' }
+    const stop = join(tempDir(), 'stop')
+    await container.open({ ...options, engine })
+    const working = container.run((c, path) => {
+      const fs = c.require('node:fs')
+      fs.writeFileSync(`${path}.started`, '')
+      const cell = new Int32Array(new SharedArrayBuffer(4))
+      for (; !fs.existsSync(path); Atomics.wait(cell, 0, 0, 5)) c.ids.generate()
+      return c.ids.fill(new BigUint64Array(4e6)).at(-1)
+    }, stop)
+    await until(() => existsSync(`${stop}.started`))
+    // Longer than a newcomer watches, so that only a heartbeat can keep the claim alive.
+    await new Promise((resolve) => setTimeout(resolve, 1500))
+    t.throws(() => createGenerator(options), { code: 'NODE_IN_USE' })
+    writeFileSync(stop, '')
+    const last = await working
+    await container.kill()
+    t.true(createGenerator(options).generate() > last)
+  },
+)

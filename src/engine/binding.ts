@@ -18,7 +18,7 @@ export interface Binding {
   counterIsIntact(counter: number): boolean
   raiseCounter(counter: number, position: bigint): void
   permitCounter(counter: number, fromMs: number, untilMs: number, limit: bigint): void
-  allowExtensions(counter: number, claim: string, lengthMs: number, untilMs: number): void
+  allowExtensions(counter: number, claim: string, lengthMs: number, heartbeatMs: number): void
   freeCounter(counter: number): void
   openGenerator(counter: number, rules: Rules): number
   setCeiling(generator: number, ceiling: bigint): void

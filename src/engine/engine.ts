@@ -73,10 +73,11 @@ export interface Counter {
   /** Allows positions below `limit` at clock readings from `fromMs` to just before `untilMs`. */
   permit(fromMs: number, untilMs: number, limit: bigint): void
   /**
-   * Lets the native engine extend the present permit by itself until `untilMs`, `lengthMs` at a time,
-   * for ticks that the clock reaches and while its state file and the file `claim` are in place.
+   * Lets the native engine extend the present permit by itself, `lengthMs` at a time, for ticks that the
+   * clock reaches and while its state file and the file `claim` are in place. It touches that file each
+   * `heartbeatMs`.
    */
-  allowExtensions?(claim: string, lengthMs: number, untilMs: number): void
+  allowExtensions?(claim: string, lengthMs: number, heartbeatMs: number): void
   /** Moves the word into a state file or, given none, lets go of it. The fallback cannot, and does nothing. */
   map(file?: { path: string; header: Uint8Array }): void
   /** False once a mapped file has been damaged. */

@@ -61,7 +61,7 @@ export function nativeBackend(binding: Binding): Backend {
       position: () => binding.counterPosition(handle),
       raise: (position) => binding.raiseCounter(handle, position),
       permit: (fromMs, untilMs, limit) => binding.permitCounter(handle, fromMs, untilMs, limit),
-      allowExtensions: (claim, lengthMs, untilMs) => binding.allowExtensions(handle, claim, lengthMs, untilMs),
+      allowExtensions: (claim, lengthMs, heartbeatMs) => binding.allowExtensions(handle, claim, lengthMs, heartbeatMs),
       map: (file) => binding.mapCounter(handle, file?.path, [...(file?.header ?? [])]),
       isIntact: () => binding.counterIsIntact(handle),
       engine: (rules, clock) => new (clock ? ClockedEngine : NativeEngine)(binding.openGenerator(handle, rules), clock),

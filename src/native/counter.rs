@@ -2,9 +2,11 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::SystemTime;
 
 use crate::mapping::Mapping;
 use crate::step::Run;
@@ -92,8 +94,19 @@ pub struct Extension {
     pub claim: PathBuf,
     /// The length of each extension.
     pub length_us: i64,
-    /// The clock readings at which one may be made.
-    pub during_us: std::ops::Range<i64>,
+    /// The claim's time is set this often, as that is its sign of life to other containers.
+    pub heartbeat_us: u64,
+    pub touched_us: Cell<i64>,
+}
+
+impl Extension {
+    fn claim_stands(&self, now_us: i64) -> bool {
+        if now_us.abs_diff(self.touched_us.get()) < self.heartbeat_us {
+            return self.claim.exists();
+        }
+        self.touched_us.set(now_us);
+        File::options().write(true).open(&self.claim).and_then(|file| file.set_modified(SystemTime::now())).is_ok()
+    }
 }
 
 /// One thread's view of a word.
@@ -134,14 +147,11 @@ impl Counter {
     /// within it, which is what a newcomer waits out. So it needs no recorded bound.
     pub fn extend(&self, now_us: i64, limit_at: impl FnOnce(i64) -> u64) -> bool {
         let extension = self.extension.borrow();
-        let Some(Extension { claim, length_us, .. }) = extension.as_ref().filter(|it| it.during_us.contains(&now_us))
-        else {
-            return false;
-        };
+        let Some(extension) = extension.as_ref() else { return false };
         let in_place = matches!(&*self.storage.borrow(), Storage::File(mapping) if mapping.is_in_place());
-        let extends = in_place && claim.exists() && self.is_intact();
+        let extends = in_place && extension.claim_stands(now_us) && self.is_intact();
         if extends {
-            let until_us = now_us.saturating_add(*length_us);
+            let until_us = now_us.saturating_add(extension.length_us);
             self.permit.set(Permit {
                 from_us: now_us,
                 until_us,

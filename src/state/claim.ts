@@ -23,8 +23,12 @@ export class Claim {
     readonly owner: Owner,
   ) {}
 
+  touchedMs(): number {
+    return statSync(this.path, { throwIfNoEntry: false })?.mtimeMs ?? -Infinity
+  }
+
   silentMs(): number {
-    return Date.now() - (statSync(this.path, { throwIfNoEntry: false })?.mtimeMs ?? -Infinity)
+    return Date.now() - this.touchedMs()
   }
 
   fate(): ReturnType<typeof fateOf> {

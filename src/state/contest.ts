@@ -5,7 +5,7 @@ import type { EngineName, Key } from '../engine/engine.js'
 import { GraupelError } from '../errors.js'
 import { HeldClaim, listClaims, type Claim } from './claim.js'
 
-/** An owner that cannot be looked up, as in another container, counts as alive if it writes this often. */
+/** An owner that cannot be looked up, as in another container, counts as alive if it touches its claim this often. */
 const WATCH_MS = 1000
 /** After this long, the claim of a native owner that cannot be looked up is cleared away. */
 const LITTER_MS = 86_400_000
@@ -13,10 +13,10 @@ const LITTER_MS = 86_400_000
 export function isAlive(claim: Claim): boolean {
   const fate = claim.fate()
   if (fate !== 'unknown') return fate === 'alive'
-  const bound = claim.bound()
+  const touchedMs = claim.touchedMs()
   for (let leftMs = Math.min(WATCH_MS - claim.silentMs(), WATCH_MS); leftMs > 0; leftMs -= 20) {
     sleep(20_000)
-    if (claim.bound() !== bound) return true
+    if (claim.touchedMs() > touchedMs) return true
   }
   return false
 }

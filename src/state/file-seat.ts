@@ -11,7 +11,7 @@ import { ensureFolder, lastChangeMs, type Folder } from './folder.js'
 import { holdOffAfter, PERMIT_MS } from './hold-off.js'
 import type { Seat } from './seat.js'
 
-/** A claim in use is written at least this often, as that is its sign of life to other containers. */
+/** A claim in use is touched at least this often, as that is its sign of life to other containers. */
 const HEARTBEAT_MS = 250
 
 // The global `performance` takes a millisecond to load.
@@ -67,7 +67,7 @@ export class FileSeat implements Seat {
       this.counter.permit(nowMs - PERMIT_MS, nowMs + PERMIT_MS, limit)
       // A newcomer waits out only a short tick. In a longer one it relies on the recorded bound.
       if (this.#key.tickUs <= PERMIT_MS * 1000)
-        this.counter.allowExtensions?.(this.#claim.path, PERMIT_MS, nowMs + HEARTBEAT_MS)
+        this.counter.allowExtensions?.(this.#claim.path, PERMIT_MS, HEARTBEAT_MS)
     } catch (error) {
       throw asUnusable(this.#folder.path, error)
     }

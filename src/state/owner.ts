@@ -42,7 +42,7 @@ export function thisThread(): Owner {
   return (known ??= describeSelf())
 }
 
-/** `silentMs` gives the time since the owner last wrote to its claim. */
+/** `silentMs` gives the time since the owner last touched its claim. */
 export function fateOf(owner: Owner, silentMs: () => number): 'alive' | 'gone' | 'unknown' {
   if (owner.space !== thisThread().space) return 'unknown'
   try {

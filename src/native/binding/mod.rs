@@ -129,10 +129,14 @@ pub fn permit_counter(env: &Env, handle: u32, from_ms: f64, until_ms: f64, limit
 
 /// Lets the core extend the present permit by itself.
 #[napi(catch_unwind)]
-pub fn allow_extensions(env: &Env, handle: u32, claim: String, length_ms: f64, until_ms: f64) -> Result<()> {
+pub fn allow_extensions(env: &Env, handle: u32, claim: String, length_ms: f64, heartbeat_ms: f64) -> Result<()> {
     let counter = counter(env, handle)?;
-    let during_us = counter.permit.get().from_us..ms_to_us(until_ms);
-    counter.extension.replace(Some(Extension { claim: claim.into(), length_us: ms_to_us(length_ms), during_us }));
+    counter.extension.replace(Some(Extension {
+        claim: claim.into(),
+        length_us: ms_to_us(length_ms),
+        heartbeat_us: ms_to_us(heartbeat_ms).unsigned_abs(),
+        touched_us: Cell::new(wall_us()),
+    }));
     Ok(())
 }
 
