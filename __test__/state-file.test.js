@@ -32,6 +32,7 @@ const unusable = (message) => ({ instanceOf: GraupelError, code: 'STATE_UNUSABLE
 const positionAt = (ms, sequence) => (BigInt(ms - layouts.snowflake.epoch) << 12n) | BigInt(sequence)
 // Windows lets nobody delete or shorten a file that is mapped, and has other rules for links and owners.
 const unix = process.platform === 'win32' ? test.skip : test
+const unixAlone = process.platform === 'win32' ? test.skip : test.serial
 const asRoot = process.getuid?.() === 0 ? test : test.skip
 
 function folderWith(bytes, name = NAME) {
@@ -153,7 +154,7 @@ onEachEngine(unix, 'a generator whose folder is deleted makes it again, with its
   t.true(isRising(concat(...lists, draw(createGenerator(options), 1))))
 })
 
-unix('a newcomer after a deletion skips the tick that an idle process was using', async (t) => {
+unixAlone('a newcomer after a deletion skips the tick that an idle process was using', async (t) => {
   const layout = defineLayout({ epoch: 0, tickMs: 500, bits: { timestamp: 40, sequence: 16 } })
   const options = { engine: 'native', layout, stateDir: tempDir() }
   const [idle, newcomer] = [startProcess(t), startProcess(t)]
@@ -164,7 +165,7 @@ unix('a newcomer after a deletion skips the tick that an idle process was using'
   t.true(isRising(concat(before, await newcomer.draw(100), await idle.draw(100), await newcomer.draw(100))))
 })
 
-onEachEngine(unix, 'after a deletion, a second newcomer skips that tick too', async (t, engine) => {
+onEachEngine(unixAlone, 'after a deletion, a second newcomer skips that tick too', async (t, engine) => {
   const layout = defineLayout({ epoch: 0, tickMs: 1000, bits: { timestamp: 40, sequence: 16 } })
   const options = { engine, layout, stateDir: tempDir() }
   const [old, first, second] = [startProcess(t), startProcess(t), startProcess(t)]
@@ -186,26 +187,23 @@ unix('a newcomer after the deletion of the state file alone starts above what wa
   t.true(createGenerator(options).generate() > last)
 })
 
-;(process.platform === 'win32' ? test.skip : test.serial)(
-  'busy processes stay distinct while their folder is deleted again and again',
-  async (t) => {
-    const options = { engine: 'native', node: 5, stateDir: join(tempDir(), 'state') }
-    const busy = [startProcess(t), startProcess(t), startProcess(t)]
-    await Promise.all(busy.map((each) => each.open(options)))
-    let deletions = 0
-    const timer = setInterval(() => {
-      try {
-        rmSync(options.stateDir, { recursive: true })
-        deletions++
-      } catch {
-        // It has not been made again yet, or is being filled.
-      }
-    }, 60)
-    const lists = await Promise.all(busy.map((each) => each.draw(1_000_000))).finally(() => clearInterval(timer))
-    t.true(deletions > 1)
-    t.true(lists.every(isRising) && areDistinct(...lists))
-  },
-)
+unixAlone('busy processes stay distinct while their folder is deleted again and again', async (t) => {
+  const options = { engine: 'native', node: 5, stateDir: join(tempDir(), 'state') }
+  const busy = [startProcess(t), startProcess(t), startProcess(t)]
+  await Promise.all(busy.map((each) => each.open(options)))
+  let deletions = 0
+  const timer = setInterval(() => {
+    try {
+      rmSync(options.stateDir, { recursive: true })
+      deletions++
+    } catch {
+      // It has not been made again yet, or is being filled.
+    }
+  }, 60)
+  const lists = await Promise.all(busy.map((each) => each.draw(1_000_000))).finally(() => clearInterval(timer))
+  t.true(deletions > 1)
+  t.true(lists.every(isRising) && areDistinct(...lists))
+})
 
 for (const [kind, harm] of [
   ['emptied', (path) => truncateSync(path)],
