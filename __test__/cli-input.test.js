@@ -15,6 +15,7 @@ for (const [how, content] of Object.entries({
   'single quotes and trailing commas': listOf((id) => `'${id}',`),
   "a spreadsheet's text cells": listOf((id) => `"=""${id}"""`, 'sep=;\n'),
   'comments and invisible marks': listOf((id) => `\u200e${id}\u00a0`, '# exported\n'),
+  'JSON Lines': listOf((id) => JSON.stringify({ user: { id: '1' }, id })),
   'other columns': listOf((id) => `"Doe, J";${id};1,5`, 'name;ID;score\n'),
   'a title, and a cell of several lines': listOf((id) => `"first\n7,7\nlast",${id}`, 'Orders\nnote,id\n'),
   'other separators within a cell': listOf((id) => `a;b\tc,${id}`, 'note,id\n'),
@@ -32,7 +33,7 @@ test('IDs come from arguments, --file, a file argument or standard input', async
 test('a column is chosen by name or number, and never guessed', async (t) => {
   const table = listOf((id) => `1,${id}`, 'user,order\n')
   for (const column of ['Order', '2']) t.deepEqual((await read(table, '--column', column)).lines, IDS)
-  t.regex((await read(table)).stderr, /line 2: .* choose one with --column/)
+  t.regex((await read(table)).stderr, /^graupel: .* none named id; choose one with --column\n$/)
   t.regex((await read(table, '--column', 'nope')).stderr, /no header with a column "nope"/)
   t.like(await read('id\n1,050,118\n'), { status: 1, stdout: '' })
   t.regex((await read('id,note\n1,"open\n2,b\n')).stderr, /quote is never closed/)
@@ -57,6 +58,12 @@ test('an ID that a spreadsheet has ruined is refused with its line, and the othe
 
 test('a damaged first ID is not mistaken for a header', async (t) => {
   t.like(await read('l050118621198921728\n42\n'), { status: 1, lines: ['42'] })
+  t.like(await read('undefined\n'), { status: 1, stdout: '' })
+  t.like(await read('null\n42\n'), {
+    status: 0,
+    lines: ['42'],
+    stderr: 'graupel: standard input: took "null" for a header\n',
+  })
 })
 
 test('lines keep their numbers across chunks of a long file', async (t) => {

@@ -150,6 +150,7 @@ for (const [args, status, message] of [
   ['decode -f absent.txt', 1, /absent.txt: there is no such file/],
   ['convert --to base99 1', 2, /--to must be one of/],
   ['range 2026-02-01 2026-01-01', 2, /is after/],
+  ['range 1577836800 now', 2, /not seconds/],
   ['range 2000-01-01 now', 1, /holds times from 2010/],
   ['hash --from guid nonsense', 1, /GUID/],
   ['state wipe', 2, /list, reset/],

@@ -93,6 +93,8 @@ test('a bad option is refused with its value', (t) => {
     )
   }
   t.throws(() => createGenerator({ nodeId: 1 }), invalid(/no key "nodeId"; the keys are .*node/))
+  t.throws(() => createGenerator({ layout: 'discord' }), invalid(/such as layouts.discord/))
+  t.throws(() => createGenerator({ layout: layouts.mastodon, node: 1 }), invalid(/no node field/))
   t.throws(() => createGenerator(7), invalid(/options must be an object/))
 })
 
@@ -164,6 +166,7 @@ onEachEngine(test, 'an async batch ends when its signal aborts, even within a ti
   controller.abort(new Error('enough'))
   await t.throwsAsync(batch, { message: 'enough' })
   await t.throwsAsync(generateBatchAsync(0, { signal: controller.signal }), { message: 'enough' })
+  await t.throwsAsync(generateBatchAsync(1, controller.signal), invalid(/such as { signal }/))
   await t.throwsAsync(generateBatchAsync(1, { signal: true }), invalid(/AbortSignal/))
 })
 

@@ -109,13 +109,16 @@ test('without a state folder, native threads share a counter', async (t) => {
   t.true(areDistinct(...(await Promise.all(threads.map((thread) => thread.draw(300_000))))))
 })
 
-test('one node with the usual state folder and with another is warned of', async (t) => {
-  const codes = await startProcess(t).run(async (c) => {
-    for (const stateDir of [undefined, false]) c.createGenerator({ node: 6, stateDir })
-    await new Promise(setImmediate)
-    return c.warnings.map(({ code }) => code)
-  })
-  t.deepEqual(codes, ['GRAUPEL_SPLIT'])
+test('one node in two places is warned of, but not for a place that could not be used', async (t) => {
+  const warningsFor = (...stateDirs) =>
+    startProcess(t).run(async (c, all) => {
+      await Promise.allSettled(all.map(async (stateDir) => c.createGenerator({ node: 6, stateDir })))
+      await new Promise(setImmediate)
+      return c.warnings.map(({ code }) => code)
+    }, stateDirs)
+  t.deepEqual(await warningsFor(undefined, false), ['GRAUPEL_SPLIT'])
+  t.deepEqual(await warningsFor(tempDir(), tempDir()), ['GRAUPEL_SPLIT'])
+  t.deepEqual(await warningsFor(undefined, join(ROOT, 'package.json')), [])
 })
 
 if (process.platform !== 'darwin') {

@@ -41,7 +41,7 @@ export const LEASED = 'graupel, leased'
 /** These make no Snowflake IDs, or not in Node, so they never count as the fastest peer. */
 export const CONTEXT = { uuid: 'crypto.randomUUID()', go: 'bwmarrin/snowflake (Go)', memory: 'TypedArray.fill' }
 
-export const BATCH = 2000
+const BATCH = 2000
 const BURST = 1000
 const EPOCH = layouts.snowflake.epoch
 

@@ -116,6 +116,7 @@ const copies = /* @__PURE__ */ new WeakMap<object, Layout>()
 /** Takes a layout of ours as it is, and checks a copy from another thread, package copy or JSON. */
 export function toLayout(value: unknown): Layout {
   if ((value as Partial<Planned> | null | undefined)?.[PLAN]) return value as Layout
+  if (Object(value) !== value) throw invalid('layout', 'a preset such as layouts.discord, or from defineLayout', value)
   const layout = copies.get(value as object) ?? defineLayout(value as LayoutOptions)
   // Only what cannot change is remembered.
   if (Object.isFrozen(value) && Object.isFrozen((value as Layout).bits)) copies.set(value as object, layout)

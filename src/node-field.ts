@@ -1,4 +1,5 @@
 import { record, wholeNumberOrDigits } from './check.js'
+import { invalid } from './errors.js'
 import type { Plan, Slot } from './layout.js'
 
 const nodeSlots = (plan: Plan): Slot[] => plan.slots.slice(1).filter((slot) => slot.name !== 'sequence')
@@ -7,6 +8,7 @@ const nodeSlots = (plan: Plan): Slot[] => plan.slots.slice(1).filter((slot) => s
 export function packNode(name: string, node: unknown, plan: Plan): number {
   const slots = nodeSlots(plan)
   if (typeof node !== 'object' || node === null) {
+    if (slots.length === 0 && String(node) !== '0') throw invalid(name, '0, as this layout has no node field', node)
     return wholeNumberOrDigits(name, node, 0, 2 ** slots.reduce((sum, slot) => sum + slot.width, 0) - 1)
   }
   const fields = record(

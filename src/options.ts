@@ -65,7 +65,7 @@ export const OPTION_KEYS = [
   'clock',
   'engine',
 ]
-export const STRATEGIES = ['spin', 'sleep', 'borrow', 'throw'] as const
+const STRATEGIES = ['spin', 'sleep', 'borrow', 'throw'] as const
 const BORROW_US = 1_000_000
 
 function checkedClock(clock: unknown): () => number {

@@ -3,7 +3,7 @@
 import { closeSync, openSync, readSync } from 'node:fs'
 
 /** The most that a config or `.env` file may hold. */
-export const MAX_SETTINGS_BYTES = 1024 * 1024
+const MAX_SETTINGS_BYTES = 1024 * 1024
 
 /** What a file's first four bytes show, in hex: a byte-order mark, or the zeros beside ASCII where there is none. */
 const SIGNS: [start: RegExp, encoding: string][] = [

@@ -20,6 +20,8 @@ export function toUnixMs(name: string, time: unknown): number {
   const isDate = Object.prototype.toString.call(time) === '[object Date]'
   const ms = typeof time === 'string' ? parseTime(time) : isDate ? Number(time) : time
   if (typeof ms === 'number' && Math.abs(ms) <= MAX_MS) return ms
+  if (/^\d+$/.test(typeof time === 'string' ? time : ''))
+    throw invalid(name, 'a date, or a number of Unix milliseconds (not seconds)', time)
   throw invalid(name, 'Unix milliseconds, a valid Date, or text such as 2020-04-01T12:00:00Z', time)
 }
 

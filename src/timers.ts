@@ -1,5 +1,5 @@
 /** The longest delay that `setTimeout` takes; it runs a longer one at once. */
-export const MAX_TIMER_MS = 2 ** 31 - 1
+const MAX_TIMER_MS = 2 ** 31 - 1
 
 /** Lets the event loop run for `ms`, or for one turn. Rejects with the signal's reason as soon as it aborts. */
 export async function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {

@@ -40,7 +40,7 @@ export function openUnconfigured(settings: Settings, backend: Backend): Post {
     warnOnce(
       'GRAUPEL_NO_NODE',
       'graupel has no node configured, so another machine or container may make the same IDs. Give each its own ' +
-        'number with GRAUPEL_NODE or the node option (GRAUPEL_NODE=0 if there is only one), or use graupel/lease.',
+        'number with GRAUPEL_NODE, the node option or --node (GRAUPEL_NODE=0 if there is only one), or use graupel/lease.',
     )
   }
   const search = `${backend.name} ${keyName(rulesFor(settings, 0))} ${settings.stateDir} ${!clock}`

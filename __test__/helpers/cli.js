@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { ROOT, tempDir } from './common.js'
 
-export const CLI = join(ROOT, 'dist/cli.cjs')
+const CLI = join(ROOT, 'dist/cli.cjs')
 
 export function startCli(args, { env, cwd = tempDir(), nodeFlags = [] } = {}) {
   const all = [...nodeFlags, CLI, ...(Array.isArray(args) ? args : args.split(' ').filter(Boolean))]

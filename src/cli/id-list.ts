@@ -43,6 +43,8 @@ export function readId(text: string, encoding: Encoding): bigint {
 
 /** Takes the lines of one list in order, and remembers its header. */
 export class IdList {
+  /** A first line that was taken for a header although it names no ID, such as `null`. */
+  doubtfulHeader: string | undefined
   readonly #encoding: Encoding
   readonly #wanted: string | undefined
   #column: number | undefined
@@ -67,6 +69,7 @@ export class IdList {
     this.#unfinished = goesOn ? `${text} ` : ''
     if (this.#unfinished.length > MAX_LINE) this.end()
     if (goesOn || REMARK.test(text)) return undefined
+    if (/^\s*\{/.test(text)) return this.#idInJson(text)
 
     const cells = cellsOf(text, separator ?? separatorOf(text))
     const filled = cells.filter(Boolean)
@@ -74,6 +77,8 @@ export class IdList {
     this.#hasData = true
     if (this.#wanted !== undefined && this.#column === undefined)
       throw new Error(`it has no header with a column "${this.#wanted}"`)
+    if (separator && this.#column === undefined)
+      throw new Error('its header has several columns and none named id; choose one with --column')
     // "1,050,118" must not pass for the ID 1.
     if (filled.length > width) throw invalidId(text, 'it has more columns than the header')
     if (this.#column !== undefined && width > 1) return readId(cells[this.#column] ?? '', this.#encoding)
@@ -81,9 +86,26 @@ export class IdList {
     return readId(filled[0]!, this.#encoding)
   }
 
-  /** Throws if a quote is still open, as the rows after it have then been taken for its text. */
+  /** Throws if rows have been taken for the text of an open quote, or the only line for a header. */
   end(): void {
     if (this.#unfinished) throw new Error(`a quote is never closed in the row that starts ${show(this.#unfinished)}`)
+    if (this.doubtfulHeader !== undefined && !this.#hasData)
+      throw new Error(`${show(this.doubtfulHeader)} is not an ID, and there is no other line`)
+  }
+
+  /** A row of JSON Lines, as `--json` prints them. */
+  #idInJson(text: string): bigint {
+    this.#hasData = true
+    const key = this.#wanted ?? 'id'
+    let id: unknown
+    try {
+      id = (JSON.parse(text) as Record<string, unknown>)[key]
+    } catch {
+      throw invalidId(text, 'it is not a whole line of JSON')
+    }
+    if (typeof id !== 'string')
+      throw invalidId(text, `its "${key}" must be a string, as a JSON number would be rounded`)
+    return readId(id, this.#encoding)
   }
 
   /**
@@ -96,6 +118,7 @@ export class IdList {
     const column = cells.map((cell) => cell.toLowerCase()).indexOf(this.#wanted ?? 'id')
     if (column < 0 && (this.#header || !cells.filter(Boolean).every((cell) => this.#isName(cell)))) return false
     if (column >= 0) this.#column ??= column
+    this.doubtfulHeader = column < 0 && cells.length === 1 && !/id|snowflake/i.test(text) ? cells[0] : undefined
     this.#header = { separator: cells.length > 1 ? separator : undefined, width: cells.length }
     return true
   }

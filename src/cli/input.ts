@@ -1,15 +1,15 @@
 import { createReadStream, existsSync } from 'node:fs'
 import { readText, type Encoding } from '../encodings.js'
-import { codeOf, GraupelError, messageOf } from '../errors.js'
+import { codeOf, GraupelError, messageOf, show } from '../errors.js'
 import { misuse, type Values } from './command.js'
 import { IdList, readId } from './id-list.js'
 import { linesOf, MAX_LINE } from './lines.js'
-import { complain, write } from './output.js'
+import { complain, note, write } from './output.js'
 
 export const INPUT_FLAGS = { file: { type: 'string', short: 'f' }, column: { type: 'string' } } as const
 
 export const INPUT_HELP = `Input: IDs as arguments, else one a line (of up to ${MAX_LINE} characters) from a file or standard input.
-  -f, --file FILE       read this file; - is standard input
+  -f, --file FILE       read this file, which may also be the only argument; - is standard input
       --column NAME|N   where a line has several columns, the one with the ID (default: the one named id)`
 
 export interface Input {
@@ -82,6 +82,7 @@ export async function renderEach(input: Input, header: string, render: (id: bigi
       )
     }
     list.end()
+    if (list.doubtfulHeader !== undefined) note(`${name}: took ${show(list.doubtfulHeader)} for a header`)
   } catch (cause) {
     throw new Error(`${name}: ${codeOf(cause) === 'ENOENT' ? 'there is no such file' : messageOf(cause)}`, { cause })
   }

@@ -30,7 +30,7 @@ export function paint(text: string, field: number): string {
 
 type Cell = string | number
 
-export function alignedRow(cells: readonly Cell[], widths: readonly number[]): string {
+function alignedRow(cells: readonly Cell[], widths: readonly number[]): string {
   return cells
     .map((cell, at) => printable(String(cell)).padEnd(widths[at] ?? 0))
     .join('  ')

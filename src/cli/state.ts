@@ -42,7 +42,7 @@ function list(folder: string, counters: CounterState[], json: boolean | undefine
   const cells = rows.map(({ name, presets, node, lastId, users, problem }) => {
     return [name, presets[0] ?? 'custom', node, problem ? 'unusable' : (lastId ?? 'none'), users.join(', ') || 'nobody']
   })
-  return print(`counters in ${folder}`, ...aligned([['name', 'layout', 'node', 'last ID', 'in use by'], ...cells]))
+  return print(`counters in ${folder}`, ...aligned([['name', 'layout', 'node', 'last ID at', 'in use by'], ...cells]))
 }
 
 async function reset(folder: string, { key, name, lastMs = -Infinity, users }: CounterState): Promise<void> {

@@ -5,7 +5,7 @@ import { builtIn } from '../built-in.js'
 import { keyName, type Backend, type EngineName, type Rules } from '../engine/engine.js'
 import { fallback } from '../engine/fallback.js'
 import { loadNative } from '../engine/loader.js'
-import { sharedTable, variable, warnOnce } from '../environment.js'
+import { sharedTable, warnOnce } from '../environment.js'
 import { GraupelError } from '../errors.js'
 import { FileSeat } from '../state/file-seat.js'
 import { folderFor } from '../state/folder.js'
@@ -35,26 +35,28 @@ function leaveOnExit(name: string, seat: Seat): Seat {
   return seat
 }
 
-/** Catches a library that sets a `stateDir` of its own beside a program that uses the default. */
-function warnIfSplit(counter: string, isUsual: boolean): void {
-  const seen = sharedTable<boolean>('usual.1')
-  if (seen.get(counter) === !isUsual) {
-    const found = 'one layout and node are in use both with the usual state folder and with another stateDir'
+/** Catches, for one, a library that sets a `stateDir` of its own beside a program that uses the default. */
+function warnIfSplit(counter: string, where: string): void {
+  const seen = sharedTable<string>('whereabouts.1')
+  const before = seen.get(counter) ?? where
+  if (before !== where) {
+    const found = `one layout and node are in use both with ${before} and with ${where}`
     warnOnce('GRAUPEL_SPLIT', `${found}. Those are two counters, which make the same IDs. Give each its own node.`)
   }
-  seen.set(counter, isUsual)
+  seen.set(counter, where)
 }
 
-export function openPlace(backend: Backend, key: Rules, stateDir: string | false | undefined): Place {
+export function openPlace(backend: Backend, rules: Rules, stateDir: string | false | undefined): Place {
   const folder = folderFor(stateDir)
-  const name = `${backend.name} ${keyName(key)} ${folder ? folder.path : ''}`
-  warnIfSplit(keyName(key), stateDir === (variable('GRAUPEL_STATE_DIR') || undefined))
-  if (!folder && backend.name === 'js') warnIfOutlived(key)
-  return sharedPlace(name, () => {
-    if (folder) return leaveOnExit(name, new FileSeat(backend.counter(key), key, folder))
-    if (backend.name === 'js') lockForThread(key)
-    return memorySeat(backend.counter(key, true), key)
+  const name = `${backend.name} ${keyName(rules)} ${folder ? folder.path : ''}`
+  const place = sharedPlace(name, () => {
+    if (folder) return leaveOnExit(name, new FileSeat(backend.counter(rules), rules, folder))
+    if (backend.name === 'js') lockForThread(rules)
+    return memorySeat(backend.counter(rules, true), rules)
   })
+  warnIfSplit(keyName(rules), folder ? `the state folder ${folder.path}` : 'no state folder')
+  if (!folder && backend.name === 'js') warnIfOutlived(rules)
+  return place
 }
 
 export function inContainer(): boolean {

@@ -10,7 +10,7 @@ const WATCH_MS = 1000
 /** After this long, the claim of a native owner that cannot be looked up is cleared away. */
 const LITTER_MS = 86_400_000
 
-export function isAlive(claim: Claim): boolean {
+function isAlive(claim: Claim): boolean {
   const fate = claim.fate()
   if (fate !== 'unknown') return fate === 'alive'
   const touchedMs = claim.touchedMs()
