@@ -186,6 +186,8 @@ export function leaseContract(ava, kind, server, storeOptions, label = kind) {
       const [theirs, stale] = [draw(successor, 5000), new BigUint64Array(4e6)]
       t.throws(() => old.fill(stale), EXPIRED)
       t.true(stale[0] > 0n && stale.findLast(Boolean) < theirs[0])
+      // The fill has blocked the event loop, and the successor must renew before the old holder is back.
+      await delay(200)
       link.mend()
       await until(() => old.status.error?.code === 'NO_FREE_NODE')
       t.throws(old.generate, { ...EXPIRED, message: /passed to another holder/ })

@@ -64,6 +64,10 @@ test.serial(
           json(response).then((answer) => resolve({ ...answer, status: response.statusCode }), reject),
         )
           .on('error', reject)
+          // A connection that the primary hands to a worker as it is killed is never answered.
+          .setTimeout(20_000, function () {
+            this.destroy()
+          })
           .end(JSON.stringify(body))
       })
 
