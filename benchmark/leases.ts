@@ -12,12 +12,12 @@ import { figure, provenance, publish, table } from './report.js'
 
 const CLAIMANTS = 1023
 const STEADY_MS = 15_000
+const stateDir = mkdtempSync(join(tmpdir(), 'graupel-bench-'))
 
 /** `busyMs` gives the time that the server has spent on calls so far. */
 async function measure(name: string, store: LeaseStore, busyMs: () => Promise<number>): Promise<string[]> {
   let renewals = 0
   const counted: LeaseStore = { ...store, renew: (request) => (renewals++, store.renew(request)) }
-  const stateDir = mkdtempSync(join(tmpdir(), 'graupel-bench-'))
   const start = performance.now()
   const all = await Promise.all(Array.from({ length: CLAIMANTS }, () => leaseGenerator({ store: counted, stateDir })))
   const seconds = (performance.now() - start) / 1000

@@ -1,6 +1,6 @@
 import { codeOf, GraupelError, messageOf, show } from '../errors.js'
 import { tickAt } from '../time.js'
-import { randomNode, type Grant, type LeaseRequest } from './store.js'
+import { randomNode, type Grant, type LeaseRequest, type LeaseStore } from './store.js'
 import type { Terms } from './terms.js'
 
 /** After a store has lost records, IDs stay unique if no holder is further than this ahead of another's clock. */
@@ -8,6 +8,9 @@ const SKEW_MS = 10_000
 const POLL_MS = 100
 /** A release is waited for no longer than this, as it holds up a shutdown and the node comes back anyway. */
 const RELEASE_MS = 3000
+
+/** When each store last answered any generator of this thread. */
+const answeredAt = /* @__PURE__ */ new WeakMap<LeaseStore, number>()
 
 /** Speaks to the store for one generator: it words the requests, bounds the waits and reads the answers. */
 export class Desk {
@@ -50,11 +53,13 @@ export class Desk {
       const maxFloor = Math.max(this.tickIn((rules.maxDriftUs / 1000) * 0.9), this.tickIn(0) + 1)
       const request = { ...this.#request(), owner: crypto.randomUUID(), nodes, start: randomNode(nodes), maxFloor }
       const call = store.acquire(request)
-      const answer = await this.#within(acquireTimeoutMs, call).catch((error: unknown) => {
-        // A grant that comes after its time-out would keep a node from everyone until it expired.
-        call.then((late) => ('node' in late ? this.release(late, late.floor) : undefined)).catch(() => {})
-        throw error
-      })
+      const answer = await this.#within(acquireTimeoutMs, call, this.#terms.acquireExtensions).catch(
+        (error: unknown) => {
+          // A grant that comes after its time-out would keep a node from everyone until it expired.
+          call.then((late) => ('node' in late ? this.release(late, late.floor) : undefined)).catch(() => {})
+          throw error
+        },
+      )
       if ('node' in answer) return answer
       if (answer.refused === 'layout') {
         const found = `the namespace ${show(namespace)} is for the layout (${answer.layout}), but this one is (${layout})`
@@ -85,7 +90,9 @@ export class Desk {
   ): Promise<void> {
     const { store, renewTimeoutMs, acquireTimeoutMs } = this.#terms
     const call = store.renew({ ...this.#request(), node, token, ceiling }).then(onAnswer)
-    await this.#within(first ? acquireTimeoutMs : renewTimeoutMs, call)
+    await (first
+      ? this.#within(acquireTimeoutMs, call, this.#terms.acquireExtensions)
+      : this.#within(renewTimeoutMs, call))
   }
 
   async release({ node, token }: Grant, ceiling: number): Promise<void> {
@@ -100,13 +107,22 @@ export class Desk {
     return { namespace, layout, ttlMs: grantMs, tick: this.tickIn(0), reach: this.ticksOf(grantMs + SKEW_MS) + 1 }
   }
 
-  async #within<Answer>(ms: number, call: Promise<Answer>): Promise<Answer> {
+  /** While the store is answering others, the call is only queued behind them, and its time-out may be extended. */
+  async #within<Answer>(ms: number, call: Promise<Answer>, extensions = 0): Promise<Answer> {
+    const { store } = this.#terms
     let timer: ReturnType<typeof setTimeout> | undefined
     const timeOut = new Promise<never>((_, reject) => {
-      timer = this.after(ms, () => reject(new Error(`it gave no answer within ${ms} ms`)))
+      const expire = (round: number) => (): void => {
+        const busy = round <= extensions && performance.now() - (answeredAt.get(store) ?? -Infinity) < ms
+        if (busy) timer = this.after(ms, expire(round + 1))
+        else reject(new Error(`it gave no answer within ${ms * round} ms`))
+      }
+      timer = this.after(ms, expire(1))
     })
     try {
-      return await Promise.race([call, timeOut])
+      const answer = await Promise.race([call, timeOut])
+      answeredAt.set(store, performance.now())
+      return answer
     } catch (cause) {
       if (cause instanceof GraupelError) throw cause
       // A refused connection to a name with several addresses has an empty message, and only a code.

@@ -52,6 +52,8 @@ export interface Terms extends Pick<LeaseOptions, 'store' | 'onStatus' | 'onErro
   readonly renewEveryMs: number
   readonly renewTimeoutMs: number
   readonly acquireTimeoutMs: number
+  /** How many times that time-out is extended while the store is answering others. */
+  readonly acquireExtensions: number
 }
 
 const LEASE_KEYS = ['store', 'namespace', 'ttlMs', 'nodes', 'timeoutMs', 'onStatus', 'onError']
@@ -103,5 +105,6 @@ export function termsFrom(given: LeaseOptions<string>): Terms {
     renewEveryMs,
     renewTimeoutMs: timeoutMs ?? Math.max(Math.ceil(ttlMs / 5), 250),
     acquireTimeoutMs: timeoutMs ?? Math.max(Math.ceil(ttlMs / 5), 5000),
+    acquireExtensions: timeoutMs === undefined ? 4 : 0,
   }
 }
