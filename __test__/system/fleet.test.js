@@ -36,7 +36,7 @@ async function runFleet(t, server, kinds, leaseModule = 'graupel/lease') {
       const job = {
         kind: kinds[(index >> 1) % kinds.length],
         url: self.link.url,
-        out: join(folder, `${++lives}.ids`),
+        out: join(folder, `life${++lives}`),
         options,
         leaseModule,
       }
@@ -76,7 +76,7 @@ async function runFleet(t, server, kinds, leaseModule = 'graupel/lease') {
   const lists = filesIn(folder, '.ids').map((path) => new BigUint64Array(new Uint8Array(readFileSync(path)).buffer))
   const all = concat(...lists).sort()
   const duplicates = all.filter((id, at) => id === all[at - 1]).length
-  const holders = lists.filter(({ length }) => length > 0).length
+  const holders = new Set(filesIn(folder, '.ids').map((path) => /life\d+/.exec(path)[0])).size
   t.log(`${all.length} IDs from ${holders} processes, ${duplicates} duplicates`)
   t.true(all.length > 20_000 && holders >= 12)
   t.deepEqual(failures, [])
