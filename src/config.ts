@@ -1,5 +1,5 @@
 import { record } from './check.js'
-import { codeOf, GraupelError, invalid, messageOf, show } from './errors.js'
+import { fileProblem, GraupelError, invalid, show } from './errors.js'
 import { createGenerator, type IdGenerator } from './generator.js'
 import { defineLayout, toLayout, type Layout, type LayoutOptions } from './layout.js'
 import { OPTION_KEYS, settingsFrom, type GeneratorOptions } from './options.js'
@@ -57,7 +57,7 @@ export function optionsFromConfig(name: string, file: string): GeneratorOptions<
   try {
     return optionsIn(resolvePath(file), name)
   } catch (cause) {
-    const reason = codeOf(cause) === 'ENOENT' ? 'there is no such file' : messageOf(cause)
+    const reason = fileProblem(cause)
     const kind = cause instanceof SyntaxError ? 'it is not valid JSON: ' : ''
     throw new GraupelError('INVALID_OPTION', `${file}: ${kind}${reason}`, { cause })
   }

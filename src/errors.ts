@@ -43,3 +43,8 @@ export function messageOf(error: unknown): string {
 export function codeOf(error: unknown): string | undefined {
   return (error as { code?: string } | null | undefined)?.code
 }
+
+/** Why a user's file could not be read, for a message that already names the file. */
+export function fileProblem(error: unknown): string {
+  return codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error)
+}

@@ -1,6 +1,6 @@
 import { createReadStream, existsSync } from 'node:fs'
 import { readText, type Encoding } from '../encodings.js'
-import { codeOf, GraupelError, messageOf, show } from '../errors.js'
+import { fileProblem, GraupelError, show } from '../errors.js'
 import { misuse, type Values } from './command.js'
 import { IdList, readId } from './id-list.js'
 import { linesOf, MAX_LINE } from './lines.js'
@@ -84,6 +84,6 @@ export async function renderEach(input: Input, header: string, render: (id: bigi
     list.end()
     if (list.doubtfulHeader !== undefined) note(`${name}: took ${show(list.doubtfulHeader)} for a header`)
   } catch (cause) {
-    throw new Error(`${name}: ${codeOf(cause) === 'ENOENT' ? 'there is no such file' : messageOf(cause)}`, { cause })
+    throw new Error(`${name}: ${fileProblem(cause)}`, { cause })
   }
 }

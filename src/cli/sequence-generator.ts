@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs'
 import { wholeNumberOrDigits } from '../check.js'
 import { variable } from '../environment.js'
-import { codeOf, messageOf } from '../errors.js'
+import { fileProblem } from '../errors.js'
 import { createGenerator } from '../generator.js'
 import { defineLayout } from '../layout.js'
 import { toUnixMs } from '../time.js'
@@ -45,7 +45,7 @@ function dotenvValues(file: string | undefined): Map<string, string> {
   try {
     return readDotenv(file ?? '.env', SETTINGS.map(variableOf))
   } catch (error) {
-    throw misuse(`${file ?? '.env'}: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error)}`)
+    throw misuse(`${file ?? '.env'}: ${fileProblem(error)}`)
   }
 }
 

@@ -9,7 +9,7 @@ import { closeSync, fstatSync, openSync, readdirSync, renameSync, statSync, writ
 import { join } from 'node:path'
 import { keyName, type EngineName, type Key } from '../engine/engine.js'
 import { MAX_ID } from '../id.js'
-import { damaged, identity, nonce, readSteady, remove, unlessMissing, withFile } from './files.js'
+import { damaged, identity, isAt, nonce, readSteady, remove, unlessMissing, withFile } from './files.js'
 import { fateOf, thisThread, type Owner } from './owner.js'
 
 const NAME = /^[^.]+\.(native|js)\.(\w+)-(\d+)-(\d+)-(\d+)-\w+\.(claim|retired)$/
@@ -51,6 +51,9 @@ export class Claim {
   }
 }
 
+export const highest = (...positions: bigint[]): bigint => positions.reduce((a, b) => (a > b ? a : b))
+export const highestBound = (claims: Claim[]): bigint => highest(0n, ...claims.map((claim) => claim.bound() ?? 0n))
+
 export function listClaims(folder: string, key: Key): Claim[] {
   const prefix = `${keyName(key)}.`
   // A listing can miss a file that is renamed meanwhile. A claim is renamed only once, so two cannot.
@@ -81,8 +84,7 @@ export class HeldClaim {
   }
 
   isInPlace(): boolean {
-    const stats = statSync(this.path, { throwIfNoEntry: false })
-    return stats !== undefined && identity(stats) === this.#identity
+    return isAt(this.path, this.#identity)
   }
 
   /** Leaves the bound behind for the next holder, or else nothing. */

@@ -1,14 +1,13 @@
-import { statSync } from 'node:fs'
 import { sleep } from '../engine/backoff.js'
 import type { Counter, Fault, Key } from '../engine/engine.js'
 import { codeOf } from '../errors.js'
 import { MAX_ID } from '../id.js'
-import type { Claim, HeldClaim } from './claim.js'
+import { highest, highestBound, type HeldClaim } from './claim.js'
 import { enter, isLitter } from './contest.js'
 import { counterPath, createCounterFile, headerOf, readCounterFile } from './counter-file.js'
-import { asUnusable, identity, remove } from './files.js'
+import { asUnusable, isAt, remove } from './files.js'
 import { ensureFolder, lastChangeMs, type Folder } from './folder.js'
-import { holdOffAfter, PERMIT_MS } from './hold-off.js'
+import { hasShortTick, holdOffAfter, PERMIT_MS } from './hold-off.js'
 import type { Seat } from './seat.js'
 
 /** A claim in use is touched at least this often, as that is its sign of life to other containers. */
@@ -16,8 +15,6 @@ const HEARTBEAT_MS = 250
 
 // The global `performance` takes a millisecond to load.
 const monotonicMs = (): number => process.uptime() * 1000
-const highest = (...positions: bigint[]): bigint => positions.reduce((a, b) => (a > b ? a : b))
-const highestBound = (claims: Claim[]): bigint => highest(0n, ...claims.map((claim) => claim.bound() ?? 0n))
 
 /** The seat at a counter in a state folder, for either engine. */
 export class FileSeat implements Seat {
@@ -66,8 +63,7 @@ export class FileSeat implements Seat {
       if (!this.#claim || !this.#isJoined()) return this.#join()
       this.counter.permit(nowMs - PERMIT_MS, nowMs + PERMIT_MS, limit)
       // A newcomer waits out only a short tick. In a longer one it relies on the recorded bound.
-      if (this.#key.tickUs <= PERMIT_MS * 1000)
-        this.counter.allowExtensions?.(this.#claim.path, PERMIT_MS, HEARTBEAT_MS)
+      if (hasShortTick(this.#key)) this.counter.allowExtensions?.(this.#claim.path, PERMIT_MS, HEARTBEAT_MS)
     } catch (error) {
       throw asUnusable(this.#folder.path, error)
     }
@@ -93,8 +89,7 @@ export class FileSeat implements Seat {
   }
 
   #isJoined(): boolean {
-    const stats = statSync(this.#path, { throwIfNoEntry: false })
-    return !!stats && identity(stats) === this.#identity && !!this.#claim?.isInPlace() && this.counter.isIntact()
+    return isAt(this.#path, this.#identity) && !!this.#claim?.isInPlace() && this.counter.isIntact()
   }
 
   /** Tries again where the folder is being deleted at this very moment. */

@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, readSync, unlinkSync, type Stats } from 'node:fs'
+import { closeSync, constants, fstatSync, openSync, readSync, statSync, unlinkSync, type Stats } from 'node:fs'
 import { codeOf, GraupelError, messageOf } from '../errors.js'
 
 export function unusable(path: string, reason: string, wayOut: string, cause?: unknown): GraupelError {
@@ -39,6 +39,12 @@ export function isOurs({ uid }: Stats): boolean {
 /** Tells apart files that have had the same path. */
 export function identity({ dev, ino }: Stats): string {
   return `${dev}:${ino}`
+}
+
+/** Whether `path` still leads to the file of that `identity`. */
+export function isAt(path: string, expected: string | undefined): boolean {
+  const stats = statSync(path, { throwIfNoEntry: false })
+  return stats !== undefined && identity(stats) === expected
 }
 
 /** Opens a plain file of this user's for `use`. It follows no symlink, and does not hang on a FIFO. */

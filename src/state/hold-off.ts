@@ -14,6 +14,11 @@ const FILE_TIME_LAG_MS = 10
 /** The longest tick whose end is waited for. */
 export const SKIPPABLE_TICK_US = 1_000_000
 
+/** Whether a newcomer waits out the tick after any change. Only then may the core extend a permit by itself. */
+export function hasShortTick(key: Key): boolean {
+  return key.tickUs <= PERMIT_MS * 1000
+}
+
 /** The end of the tick that holds `ms`, unless ticks are too long to wait for. */
 export function endOfTick(ms: number, key: Key): number {
   return key.tickUs <= SKIPPABLE_TICK_US ? timeOfTick(tickAt(ms, key).tick + 1, key) : ms
@@ -23,7 +28,7 @@ export function endOfTick(ms: number, key: Key): number {
 export function holdOffAfter(key: Key, nowMs: number, position: bigint, changedMs: number, madeMs: number): number {
   // A change may have been a deletion, and whoever it hit has a permit to finish.
   const quietAfter = (ms: number): number => Math.min(nowMs, ms + FILE_TIME_LAG_MS) + PERMIT_MS
-  const quietMs = key.tickUs <= PERMIT_MS * 1000 ? endOfTick(quietAfter(changedMs), key) : quietAfter(changedMs)
+  const quietMs = hasShortTick(key) ? endOfTick(quietAfter(changedMs), key) : quietAfter(changedMs)
   // An earlier state file may have been used up to the tick in which this one was made.
   const freshMs = endOfTick(quietAfter(Math.min(changedMs, madeMs)), key)
   // A killed holder's bound is a little ahead of the clock. Waiting for it keeps the time in IDs true.

@@ -5,7 +5,7 @@ import { basename, join } from 'node:path'
 import { keyName, tickOf, type Key } from '../engine/engine.js'
 import { messageOf } from '../errors.js'
 import { timeOfTick } from '../time.js'
-import { listClaims } from './claim.js'
+import { highest, highestBound, listClaims } from './claim.js'
 import { enter } from './contest.js'
 import { counterPath, readCounterFile, refuseIfNewer } from './counter-file.js'
 import { remove, unlessMissing, withFile, readSteady } from './files.js'
@@ -40,8 +40,7 @@ export function inspect(folder: string, key: Key): CounterState {
   const known = { key, name: keyName(key), users: [...new Set(users)] }
   try {
     const word = unlessMissing(() => readCounterFile(counterPath(folder, key), key).word) ?? 0n
-    const bounds = claims.filter((claim) => claim.engine === 'js').map((claim) => claim.bound() ?? 0n)
-    const position = bounds.reduce((a, b) => (a > b ? a : b), word)
+    const position = highest(word, highestBound(claims.filter((claim) => claim.engine === 'js')))
     return {
       ...known,
       lastMs: position > 1n ? timeOfTick(tickOf(position - 1n, key), key) : undefined,
