@@ -22,20 +22,21 @@ export interface Job {
   readonly options: Omit<LeaseOptions, 'store'>
 }
 
+/** What a member tells: whether it holds one of the contested nodes, or how its long-lived generator does. */
+export type News = { readonly holding: boolean } | { readonly served: boolean; readonly status: string }
+
 export class Member {
   holding = false
   /** When its long-lived generator last made IDs under a lease that was in order, on the monotonic clock. */
   servedAt = 0
   /** Whether a fault is being done to it. */
   busy = false
-  /** How often it has ended by itself, which it never should. */
-  failures = 0
   readonly link: Link
   readonly job: Job
   readonly #env: NodeJS.ProcessEnv
   #lives = 0
   #child!: ChildProcess
-  #ended: Promise<unknown> = Promise.resolve()
+  #last = { status: 'nothing', at: 0 }
 
   constructor(link: Link, job: Job, env: NodeJS.ProcessEnv) {
     this.link = link
@@ -49,11 +50,22 @@ export class Member {
     const job = { ...this.job, out: `${this.job.out}-${life}`, seed: this.job.seed + life }
     const options = { env: this.#env, execArgv: ['--no-warnings'] }
     this.#child = fork(new URL('member.js', import.meta.url), [JSON.stringify(job)], options)
-    this.#child.on('message', (news) => {
-      if (news === 'served') this.servedAt = performance.now()
-      else this.holding = news === 'holding'
+    this.#last = { status: 'nothing since its start', at: performance.now() }
+    this.#child.on('message', (news: News) => {
+      if ('holding' in news) return void (this.holding = news.holding)
+      this.#last = { status: news.status, at: performance.now() }
+      if (news.served) this.servedAt = this.#last.at
     })
-    this.#ended = once(this.#child, 'exit').then(([, signal]) => signal === 'SIGKILL' || this.failures++)
+    this.#child.on('exit', (code, signal) => {
+      throw new Error(`a member has ended by itself, with ${signal ?? `exit code ${code}`}: ${this}`)
+    })
+  }
+
+  /** Who it is, and the last that was heard of it. */
+  toString(): string {
+    const { client, release, options } = this.job
+    const who = `process ${this.#child.pid} (${client}, ${options.engine} engine${release ? ', 0.2.0' : ''})`
+    return `${who} said ${Math.round(performance.now() - this.#last.at)} ms ago: ${this.#last.status}`
   }
 
   signal(name: NodeJS.Signals): void {
@@ -61,8 +73,8 @@ export class Member {
   }
 
   async kill(): Promise<void> {
-    this.signal('SIGKILL')
-    await this.#ended
+    this.#child.removeAllListeners().kill('SIGKILL')
+    await once(this.#child, 'exit')
     this.holding = false
   }
 }

@@ -22,6 +22,8 @@ const { store: real, onError } = await CLIENTS[client](url, graupel)
  */
 const unsplit = { ...real, acquire: async (request) => ({ ...(await real.acquire(request)), loss: undefined }) }
 
+const tell = (/** @type {import('./fleet.js').News} */ news) => process.send?.(news)
+
 /** @param {NodeJS.ErrnoException} error */
 function expected(error) {
   if (!['NO_FREE_NODE', 'LEASE_EXPIRED', 'STATE_UNUSABLE'].includes(error.code ?? '')) throw error
@@ -29,29 +31,35 @@ function expected(error) {
 }
 
 /** @param {Partial<import('graupel/lease').LeaseOptions>} [more] */
-const tryToLease = (more) =>
+const lease = (more) =>
   graupel
     .leaseGenerator({ store: split ? real : unsplit, ...options, onError, ...more })
-    .catch((error) => (onError?.(error), expected(error)))
+    .catch((error) => (onError?.(error), Promise.reject(error)))
 
 async function keepOneGenerator() {
   let ids
-  while (!ids) ids = await tryToLease({ namespace: 'steady', nodes: [1000, 1023] })
+  while (!ids) {
+    ids = await lease({ namespace: 'steady', nodes: [1000, 1023] }).catch((error) => {
+      tell({ served: false, status: `no lease yet, as ${error.message}` })
+      return expected(error)
+    })
+  }
   for (const file = openSync(`${out}-steady.ids`, 'a'); ; await delay(200)) {
     const batch = await ids.generateBatchAsync(4).catch(expected)
     if (batch) writeSync(file, batch)
-    if (batch && ids.status.state === 'held') process.send?.('served')
+    const { state, error } = ids.status
+    tell({ served: Boolean(batch) && state === 'held', status: error ? `${state}, as ${error.message}` : state })
   }
 }
 
 void keepOneGenerator()
 
-for (let lease = 0; ; lease++, await delay(100 + random() * 300)) {
-  const ids = await tryToLease()
+for (let turn = 0; ; turn++, await delay(100 + random() * 300)) {
+  const ids = await lease().catch(expected)
   if (!ids) continue
-  process.send?.('holding')
+  tell({ holding: true })
   // A file for each generator, as it is one generator's IDs that must rise.
-  const file = openSync(`${out}-${lease}.ids`, 'a')
+  const file = openSync(`${out}-${turn}.ids`, 'a')
   // A holder that is cut off goes on up to its ceiling.
   for (
     const end = performance.now() + 2000 + random() * 8000;
@@ -60,7 +68,7 @@ for (let lease = 0; ; lease++, await delay(100 + random() * 300)) {
     const batch = await ids.generateBatchAsync(16).catch(expected)
     if (batch) writeSync(file, batch)
   }
-  process.send?.('done')
+  tell({ holding: false })
   closeSync(file)
   await ids.close()
 }

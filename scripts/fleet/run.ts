@@ -58,7 +58,8 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exi
 const site = await startSite(flags.mixed)
 const options = { layout, ttlMs: TTL_MS, nodes: [1, 3] as const }
 const members = await startFleet(site, folder, CLOCK_OFFSETS_MS, { seed, split: !flags['no-split'], release, options })
-process.on('exit', () => members.forEach((member) => member.signal('SIGKILL')))
+// Members that still ran would refill the folder while it is removed.
+process.prependListener('exit', () => members.forEach((member) => member.signal('SIGKILL')))
 const soundLink = await linkTo(site)
 
 const FAULTS = {
@@ -101,9 +102,12 @@ async function newcomerWaitMs(node: number): Promise<number> {
 }
 
 /** Fails unless each of these members makes IDs again with its long-lived generator. */
-function untilServed(some: Member[], kind: string): Promise<void> {
+async function untilServed(some: Member[], kind: string): Promise<void> {
   const since = performance.now()
-  return until(() => some.every(({ servedAt }) => servedAt > since), `every member to make IDs after: ${kind}`)
+  const unserved = (): Member[] => some.filter(({ servedAt }) => servedAt <= since)
+  await until(() => unserved().length === 0).catch(() => {
+    throw new Error(`members have made no IDs for a minute after: ${kind}\n${unserved().join('\n')}`)
+  })
 }
 
 const kinds = Object.entries({ ...site.losses, ...site.upsets })
@@ -137,7 +141,6 @@ for (let turn = 0; turn < losses; turn++) {
 await Promise.all(members.map((member) => member.kill()))
 
 const { ids, duplicates, outOfOrder, sharedTicks } = tally(folder, layout.bits.sequence)
-const failures = members.reduce((sum, member) => sum + member.failures, 0)
 waitsMs.sort((a, b) => a - b)
 console.log(
   `${flags.store}${flags.mixed ? ' with half on 0.2.0' : ''}, seed ${seed}: ${Object.entries(counts)
@@ -146,5 +149,5 @@ console.log(
 )
 console.log(`a newcomer's first ID: median ${waitsMs[waitsMs.length >> 1]} ms, longest ${waitsMs.at(-1)} ms`)
 console.log(`${ids} IDs, ${sharedTicks} ticks shared by two holders of a node`)
-console.log(`${duplicates} duplicates, ${outOfOrder} out of order, ${failures} members failed`)
-process.exit(duplicates || outOfOrder || failures || counts['untrue time'] || ids === 0 ? 1 : 0)
+console.log(`${duplicates} duplicates, ${outOfOrder} out of order`)
+process.exit(duplicates || outOfOrder || counts['untrue time'] || ids === 0 ? 1 : 0)
