@@ -1,13 +1,14 @@
+import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import test from 'ava'
 import { mysqlStore } from 'graupel/lease'
 import { createConnection, createPool } from 'mysql2/promise'
 import { linkTo } from '../../scripts/fleet/link.ts'
-import { startMariaDb } from '../../scripts/servers.ts'
+import { MYSQL } from '../../scripts/mysql-servers.ts'
 import { until } from '../helpers/common.js'
 import { basicContract, fleetOn, leaseContract, NO_ROLL_CALL } from '../helpers/lease-contract.js'
 
-const server = await startMariaDb()
+const server = await MYSQL.start()
 test.after.always(server.crash)
 
 leaseContract(test, 'mysql2', server, NO_ROLL_CALL)
@@ -33,8 +34,8 @@ test.serial('claimants that race to create the table all get a node', async (t) 
 
 test.serial("a table's name is data, and namespaces differ by case and spaces, in any SQL mode", async (t) => {
   const { lease } = await mysqlFleet(t)
-  const mode = "SET sql_mode = 'NO_BACKSLASH_ESCAPES,ANSI,SIMULTANEOUS_ASSIGNMENT,TRADITIONAL', time_zone = '+09:00'"
-  const connection = await oneConnection(t, mode)
+  const modes = `NO_BACKSLASH_ESCAPES,ANSI,TRADITIONAL${MYSQL.name === 'mariadb' ? ',SIMULTANEOUS_ASSIGNMENT' : ''}`
+  const connection = await oneConnection(t, `SET sql_mode = '${modes}', time_zone = '+09:00'`)
   const table = "a`; DROP TABLE x; -- ? 'é'"
   const store = mysqlStore(connection, { ...NO_ROLL_CALL, table })
   for (const namespace of ['a', 'A', 'a ', "\\'", '\0'.repeat(256)]) {
@@ -107,10 +108,10 @@ test.serial("the server's stored name starts with the MD5 of its host name, what
     const execute = (text, values) => client.execute(text.replace('@@hostname', client.escape(host)), values)
     const store = mysqlStore({ execute, format: client.format }, NO_ROLL_CALL)
     await (await lease({ store, namespace: `on ${host}`.slice(0, 200) })).close()
-    const [[{ name, digest }]] = await client.query(
-      'SELECT CAST(owner AS CHAR) AS name, MD5(?) AS digest FROM graupel_leases WHERE namespace = ? AND node = -1',
-      [host, `on ${host}`.slice(0, 200)],
+    const [[{ name }]] = await client.query(
+      'SELECT CAST(owner AS CHAR) AS name FROM graupel_leases WHERE namespace = ? AND node = -1',
+      [`on ${host}`.slice(0, 200)],
     )
-    t.is(name.split(' ')[0], digest)
+    t.is(name.split(' ')[0], createHash('md5').update(host).digest('hex'))
   }
 })

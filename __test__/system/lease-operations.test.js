@@ -1,18 +1,14 @@
 // What operators do to a store while it has holders. The tests mostly wait, so they run together.
 import { setTimeout as delay } from 'node:timers/promises'
 import test from 'ava'
+// Loading it takes seconds, which in the middle of one test would stall the links of the others.
+import 'redis'
 import { leaseGenerator, mysqlStore, redisStore } from 'graupel/lease'
 import { createConnection } from 'mysql2/promise'
 import { SITES } from '../../scripts/fleet/sites.ts'
-import { mariadbDatabase, MARK_FAIL_BACK, postgresDatabase } from '../../scripts/fleet/sql-sites.ts'
-import {
-  freePort,
-  startGalera,
-  startPostgres,
-  startRedis,
-  startStaleStandby,
-  startValkey,
-} from '../../scripts/servers.ts'
+import { MARK_FAIL_BACK, mysqlDatabase, postgresDatabase } from '../../scripts/fleet/sql-sites.ts'
+import { startGalera } from '../../scripts/mysql-servers.ts'
+import { freePort, startPostgres, startRedis, startStaleStandby, startValkey } from '../../scripts/servers.ts'
 import { areDistinct, until } from '../helpers/common.js'
 import { samplesUnder } from '../helpers/docs.js'
 import { installTools } from '../helpers/install.js'
@@ -96,7 +92,7 @@ for (const [kind, store, cure] of [
 }
 
 test('a single mysql2 connection to a read-only server is told to be a pool', async (t) => {
-  const database = await own(t, mariadbDatabase)
+  const database = await own(t, mysqlDatabase)
   const connection = await createConnection(database.url)
   t.teardown(() => connection.end())
   await database.setReadOnly(true)
@@ -157,8 +153,8 @@ test('a table that a restore has left without its key gives the mend, which work
   t.not((await lease()).node, holder.node)
 })
 
-test('a MariaDB dump that is slow between its statements is restored beside a holder', async (t) => {
-  const database = await own(t, mariadbDatabase)
+test('a MySQL or MariaDB dump that is slow between its statements is restored beside a holder', async (t) => {
+  const database = await own(t, mysqlDatabase)
   const { lease } = await fleetOn(t, database, 'mysql2')
   const holder = await lease()
   const dump = String(await database.dump('database'))

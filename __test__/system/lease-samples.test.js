@@ -2,8 +2,11 @@
 import { existsSync, mkdirSync, symlinkSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import test from 'ava'
+// Loading it takes seconds, which in the middle of one test would stall the links of the others.
+import 'redis'
 import { linkTo } from '../../scripts/fleet/link.ts'
 import { SITES } from '../../scripts/fleet/sites.ts'
+import { MYSQL } from '../../scripts/mysql-servers.ts'
 import { startPostgres, startRedis } from '../../scripts/servers.ts'
 import { startProcess } from '../helpers/actor.js'
 import { ROOT, until } from '../helpers/common.js'
@@ -53,7 +56,7 @@ for (const [client, store] of Object.entries({
   'node-redis': 'redis',
   pg: 'postgres',
   'postgres.js': 'postgres',
-  mysql2: 'mariadb',
+  mysql2: MYSQL.name,
 })) {
   test(`with the docs' settings, ${client} gets off a read-only primary and past a silent connection`, async (t) => {
     const site = await own(t, SITES[store])

@@ -7,7 +7,8 @@ import test from 'ava'
 import * as current from 'graupel/lease'
 import { linkTo } from '../../scripts/fleet/link.ts'
 import { SITES } from '../../scripts/fleet/sites.ts'
-import { startMariaDb, startPostgres, startRedis } from '../../scripts/servers.ts'
+import { MYSQL } from '../../scripts/mysql-servers.ts'
+import { startPostgres, startRedis } from '../../scripts/servers.ts'
 import { areDistinct, until } from '../helpers/common.js'
 import { releasedPackage } from '../helpers/release.js'
 import { CLIENTS } from '../helpers/stores.js'
@@ -21,7 +22,7 @@ const BOTH_WAYS = [
   ['new', 'old'],
 ]
 
-const sqlServers = { pg: await startPostgres(), mysql2: await startMariaDb() }
+const sqlServers = { pg: await startPostgres(), mysql2: await MYSQL.start({ md5: true }) }
 test.after.always(() => Promise.all(Object.values(sqlServers).map((server) => server.crash())))
 
 /** A Redis of its own, or a table of its own. */

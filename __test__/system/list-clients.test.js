@@ -2,7 +2,8 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 import test from 'ava'
-import { program, startMariaDb, startPostgres } from '../../scripts/servers.ts'
+import { startMariaDb } from '../../scripts/mysql-servers.ts'
+import { program, startPostgres } from '../../scripts/servers.ts'
 import { ROOT, tempDir } from '../helpers/common.js'
 import { idsIn, readList, timesIn } from '../helpers/lists.js'
 

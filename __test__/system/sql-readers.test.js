@@ -1,19 +1,20 @@
-// The readers against the library, on PostgreSQL and MariaDB.
+// The readers against the library, on PostgreSQL, and on MariaDB or MySQL.
 import { spawnSync } from 'node:child_process'
 import test from 'ava'
 import { layouts, toSigned } from 'graupel'
 import mysql from 'mysql2/promise'
-import { program, startMariaDb, startPostgres } from '../../scripts/servers.ts'
+import { asRoot, MYSQL } from '../../scripts/mysql-servers.ts'
+import { startPostgres } from '../../scripts/servers.ts'
 import { migration } from '../../scripts/sql-migration.ts'
 import { isSameTime, LAYOUTS, newDatabase, readerCases } from '../helpers/sql.js'
 
-const [postgres, mariaDb] = [await startPostgres(), await startMariaDb()]
-test.after.always(() => Promise.all([postgres.crash(), mariaDb.crash()]))
+const [postgres, mysqlServer] = [await startPostgres(), await MYSQL.start()]
+test.after.always(() => Promise.all([postgres.crash(), mysqlServer.crash()]))
 
 const pick = (cases, ...keys) => cases.map((each) => Object.fromEntries(keys.map((key) => [key, each[key]])))
 
-async function connectToMariaDb(t, script) {
-  const options = { uri: mariaDb.url, multipleStatements: true, supportBigNumbers: true, bigNumberStrings: true }
+async function connectToMysql(t, script) {
+  const options = { uri: mysqlServer.url, multipleStatements: true, supportBigNumbers: true, bigNumberStrings: true }
   const connection = await mysql.createConnection(options)
   t.teardown(() => connection.end())
   if (script) await connection.query(await script)
@@ -41,8 +42,8 @@ for (const { name, layout, flags } of LAYOUTS) {
     }
   })
 
-  test.serial(`MariaDB agrees with decode, minId and maxId, on signed and unsigned IDs: ${name}`, async (t) => {
-    const query = await connectToMariaDb(t, migration('mysql', ...flags))
+  test.serial(`${MYSQL.name} agrees with decode, minId and maxId, on signed and unsigned IDs: ${name}`, async (t) => {
+    const query = await connectToMysql(t, migration('mysql', ...flags))
     const { ids, times } = readerCases(layout, 64)
     await query(`SET time_zone = '+05:45';
       CREATE TEMPORARY TABLE ids (n SERIAL, plain BIGINT UNSIGNED, signed BIGINT);
@@ -84,7 +85,7 @@ test.serial('NULL, and a number that is no ID of the layout, give NULL', async (
   const nulls = [{ a: null, b: null, c: null, d: null, e: null }]
   const db = await newDatabase(t, postgres, migration('postgres', '-l', 'safeInteger'))
   t.deepEqual((await db.query(NO_IDS)).rows, nulls)
-  const query = await connectToMariaDb(t, migration('mysql', '-l', 'safeInteger'))
+  const query = await connectToMysql(t, migration('mysql', '-l', 'safeInteger'))
   t.deepEqual(await query(NO_IDS), nulls)
 })
 
@@ -95,8 +96,8 @@ test.serial('PostgreSQL refuses a time whose IDs a bigint cannot hold', async (t
     await t.throwsAsync(db.query('SELECT graupel_max_id($1)', [time]), refusal)
 })
 
-test.serial("MariaDB refuses a time outside the layout in any mode, and the script keeps the session's", async (t) => {
-  const query = await connectToMariaDb(t, `SET sql_mode = 'ANSI_QUOTES'; ${await migration('mysql')}`)
+test.serial(`${MYSQL.name} refuses a time outside the layout in any mode, and the session's is kept`, async (t) => {
+  const query = await connectToMysql(t, `SET sql_mode = 'ANSI_QUOTES'; ${await migration('mysql')}`)
   t.deepEqual(await query('SELECT @@sql_mode AS mode'), [{ mode: 'ANSI_QUOTES' }])
   for (const time of ['2010-11-04 01:42:54.656999', '2080-07-10 17:30:30.209'])
     await t.throwsAsync(query('SELECT graupel_max_id(?)', [time]), {
@@ -104,13 +105,12 @@ test.serial("MariaDB refuses a time outside the layout in any mode, and the scri
     })
 })
 
-test.serial("odd names stay names in MariaDB's own client, where the script runs twice", async (t) => {
-  const query = await connectToMariaDb(t)
+test.serial(`odd names stay names in ${MYSQL.name}'s own client, where the script runs twice`, async (t) => {
+  const query = await connectToMysql(t)
   const [name, schema] = ["a`b'; -- \\g", 'my `db`']
   await query('CREATE DATABASE ??', [schema])
   const input = (await migration('mysql', '--name', name, '--schema', schema)).repeat(2)
-  const flags = ['--no-defaults', '--host=127.0.0.1', `--port=${mariaDb.port}`, '--user=root']
-  t.like(spawnSync(program('mariadb', 'mariadb-server'), flags, { input, encoding: 'utf8' }), { status: 0, stderr: '' })
+  t.like(spawnSync(MYSQL.client(), asRoot(mysqlServer), { input, encoding: 'utf8' }), { status: 0, stderr: '' })
   t.deepEqual(await query("SELECT ??.??('2010-11-04 01:42:54.657') AS id", [schema, `${name}_max_id`]), [
     { id: '4194303' },
   ])

@@ -1,6 +1,7 @@
 // Six processes share three nodes while their store loses records, and they are killed, paused and cut off.
 // npm run soak:fleet -- [--store redis|postgres|mariadb [--mixed]] [--losses N] [--seed N] [--no-split] [--bail]
 // With --mixed, half of them run release 0.2.0. Without --store, all six fleets run at once.
+// With NEWEST_MYSQL=1, `mysql` takes the place of `mariadb`.
 
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'

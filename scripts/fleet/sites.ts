@@ -1,8 +1,9 @@
 // The stores of the fleet soak, each with what operators and accidents do to it.
 
+import { MYSQL } from '../mysql-servers.js'
 import type { CLIENTS } from './clients.js'
 import { redisSite } from './redis-site.js'
-import { mariadbSite, postgresSite } from './sql-sites.js'
+import { mysqlSite, postgresSite } from './sql-sites.js'
 
 /** Takes the copy that the store is to fall back to, if any, and resolves to the step that does the harm. */
 export type Mishap = () => Promise<() => Promise<unknown>>
@@ -25,5 +26,5 @@ export interface Site {
 export const SITES: Readonly<Record<string, (mixed?: boolean) => Promise<Site>>> = {
   redis: redisSite,
   postgres: postgresSite,
-  mariadb: mariadbSite,
+  [MYSQL.name]: mysqlSite,
 }

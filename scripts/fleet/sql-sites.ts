@@ -5,7 +5,8 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { createPool } from 'mysql2/promise'
 import { Pool } from 'pg'
-import { program, startMariaDb, startPostgres, type Server } from '../servers.js'
+import { asRoot, MYSQL } from '../mysql-servers.js'
+import { program, startPostgres, type Server } from '../servers.js'
 import type { Mishap, Site } from './sites.js'
 
 /** A server, and what its operator can do. The operator's own writes pass also while it is read-only. */
@@ -76,16 +77,16 @@ export async function postgresDatabase(mixed = false): Promise<Database> {
   }
 }
 
-export async function mariadbDatabase(mixed = false): Promise<Database> {
-  const server = await startMariaDb()
+export async function mysqlDatabase(mixed = false): Promise<Database> {
+  const server = await MYSQL.start({ md5: mixed })
   const pool = createPool(server.url)
   const run = inTurn(pool)
   await run('CREATE USER app', 'GRANT ALL ON test.* TO app')
-  const operator = ['--no-defaults', '--host=127.0.0.1', `--port=${server.port}`, '--user=root', 'test']
+  const operator = [...asRoot(server), 'test']
 
   /** Release 0.2.0 can get in a restore's way, and the operator then runs it again. */
   const restore = (dump: Buffer, triesLeft = mixed ? 5 : 1): Promise<unknown> =>
-    runTool(program('mariadb', 'mariadb-server'), operator, dump).catch((error: unknown) =>
+    runTool(MYSQL.client(), operator, dump).catch((error: unknown) =>
       triesLeft > 1 ? restore(dump, triesLeft - 1) : Promise.reject(error),
     )
 
@@ -98,7 +99,7 @@ export async function mariadbDatabase(mixed = false): Promise<Database> {
       await run('CREATE TABLE backup LIKE graupel_leases', FILL_BACKUP)
       return () => run('RENAME TABLE graupel_leases TO former, backup TO graupel_leases', 'DROP TABLE former')
     },
-    dump: () => runTool(program('mariadb-dump', 'mariadb-server'), operator),
+    dump: () => runTool(MYSQL.dump(), [...operator, ...MYSQL.dumpFlags]),
     restore,
     stop: () => pool.end().then(server.crash),
   }
@@ -150,4 +151,4 @@ async function sqlSite(client: 'pg' | 'mysql2', start: () => Promise<Database>):
 }
 
 export const postgresSite = (mixed?: boolean): Promise<Site> => sqlSite('pg', () => postgresDatabase(mixed))
-export const mariadbSite = (mixed?: boolean): Promise<Site> => sqlSite('mysql2', () => mariadbDatabase(mixed))
+export const mysqlSite = (mixed?: boolean): Promise<Site> => sqlSite('mysql2', () => mysqlDatabase(mixed))
