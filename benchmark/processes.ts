@@ -8,8 +8,6 @@ import { join } from 'node:path'
 import { FALLBACK, peers } from './contenders.js'
 import type { Probes } from './measure.js'
 
-export const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1] ?? NaN
-
 export const scratch = mkdtempSync(join(tmpdir(), 'graupel-bench-'))
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true }))
 

@@ -6,7 +6,7 @@ import { parseArgs } from 'node:util'
 import { Client } from 'pg'
 import { program, startPostgres } from '../scripts/servers.js'
 import { migration } from '../scripts/sql-migration.js'
-import { figure, provenance, publish, table } from './report.js'
+import { figure, median, provenance, publish, table } from './report.js'
 
 const { values: flags } = parseArgs({ options: { rounds: { type: 'string', default: '5' } } })
 const rounds = Number(flags.rounds)
@@ -67,7 +67,6 @@ function insertRate(name: string, { connections, rowsPerStatement, pauses }: Job
   return rowsPerStatement * (pauses ? 1000 / Number(found[1]) : Number(found[1]))
 }
 
-const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1]!
 const tableOf = (job: number, key: number): string => `job${job}_key${key}`
 
 async function rateRow(job: Job, jobIndex: number): Promise<string[]> {

@@ -3,8 +3,8 @@ import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
 import { Redis } from 'ioredis'
 import { startRedis, startSentinel, type Server } from '../servers.js'
+import { until } from '../until.js'
 import type { Mishap, Site } from './sites.js'
-import { until } from './until.js'
 
 async function tell(server: Server, command: string, ...parameters: (string | number)[]): Promise<unknown> {
   const client = new Redis(server.url, { enableReadyCheck: false })

@@ -11,13 +11,13 @@ import { parseArgs } from 'node:util'
 import { defineLayout } from 'graupel'
 import * as graupel from 'graupel/lease'
 import { seeded } from '../soak/random.js'
+import { until } from '../until.js'
 import { runEveryFleet } from './every-fleet.js'
 import { CLIENTS } from './clients.js'
 import { startFleet, type Member } from './fleet.js'
 import { linkTo } from './link.js'
 import { SITES } from './sites.js'
 import { tally } from './tally.js'
-import { until } from './until.js'
 
 const { values: flags } = parseArgs({
   options: {

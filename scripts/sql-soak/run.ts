@@ -6,6 +6,7 @@ import { parseArgs } from 'node:util'
 import type { QueryResultRow } from 'pg'
 import { seeded } from '../soak/random.js'
 import { migration } from '../sql-migration.js'
+import { until } from '../until.js'
 import { startClockedPostgres } from './clocked-postgres.js'
 import { connect, writeByDefault, writeFromNode, type Progress } from './writers.js'
 
@@ -46,13 +47,8 @@ const count = (name: string): number => (faults[name] = (faults[name] ?? 0) + 1)
 let offsetMs = 0
 const stepClock = (byMs: number): void => server.set((offsetMs += byMs))
 
-async function until(condition: () => boolean | Promise<boolean>): Promise<void> {
-  const deadline = performance.now() + 300_000
-  while (!(await condition())) {
-    if (performance.now() > deadline) throw new Error(`timed out waiting for ${condition}`)
-    await delay(50)
-  }
-}
+/** How long the server and the writers may take to come back from a fault. */
+const PATIENCE_MS = 300_000
 
 const BUSY_WRITER =
   "FROM pg_stat_activity WHERE application_name = 'writer' ORDER BY state <> 'active', random() LIMIT 1"
@@ -67,7 +63,7 @@ async function crash(name: string, bringDown: () => Promise<void>): Promise<void
   const startedAt = Date.now()
   progress.paused = true
   await bringDown()
-  await until(() => query('SELECT 1').then(Boolean, () => false))
+  await until(() => query('SELECT 1').then(Boolean, () => false), PATIENCE_MS)
   stepClock(startedAt - Date.now() - 2000)
   await delay(1100)
   stepClock(-1100)
@@ -88,7 +84,7 @@ async function stepBeyondDrift(): Promise<void> {
   const refusals = (): number => progress.errors['55000'] ?? 0
   const before = refusals()
   stepClock(-60_000)
-  await until(() => refusals() > before)
+  await until(() => refusals() > before, PATIENCE_MS)
   stepClock(60_000)
   count('step beyond the drift')
 }
@@ -103,7 +99,7 @@ const BIG_FAULTS = [
 async function smallFaultsUntil(committed: number): Promise<void> {
   for (let turn = 0; turn < 2 || progress.committed < committed; turn++) {
     const before = progress.committed
-    await until(() => progress.committed > before)
+    await until(() => progress.committed > before, PATIENCE_MS)
     await strikeWriter(turn % 2 === 0 ? 'cancel' : 'terminate')
     if (turn % 10 === 0) {
       const isBack = turn % 20 !== 0

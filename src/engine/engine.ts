@@ -143,10 +143,14 @@ export interface Backend {
   engine(counter: Counter, rules: EngineRules, clock?: () => number): Engine
 }
 
+/** What the names of all the counters of one layout start with. */
+export function layoutPrefix({ epoch, tickUs, timestampShift, sequenceShift, sequenceBits }: CounterKey): string {
+  return `e${epoch}_t${tickUs}_s${timestampShift}_q${sequenceShift}_w${sequenceBits}_n`
+}
+
 /** Names a counter, in file names too. */
 export function keyName(key: CounterKey): string {
-  const { epoch, tickUs, timestampShift, sequenceShift, sequenceBits, nodeBits } = key
-  return `e${epoch}_t${tickUs}_s${timestampShift}_q${sequenceShift}_w${sequenceBits}_n${nodeBits.toString(16)}`
+  return layoutPrefix(key) + key.nodeBits.toString(16)
 }
 
 export function tickOf(position: bigint, key: Pick<CounterKey, 'sequenceBits'>): number {

@@ -1,5 +1,5 @@
 import { readdirSync } from 'node:fs'
-import { keyName, type CounterKey } from '../engine/engine.js'
+import { layoutPrefix, type CounterKey } from '../engine/engine.js'
 import type { GeneratorSettings } from '../generator/options.js'
 import { folderFor } from '../state/folder.js'
 import { nodeOf } from '../state/inventory.js'
@@ -10,7 +10,7 @@ import { nodeOf } from '../state/inventory.js'
  */
 export function idleNodes(key: CounterKey, { stateDir, strict }: GeneratorSettings): number[] {
   const folder = folderFor(stateDir, strict)
-  const pattern = new RegExp(`^${keyName({ ...key, nodeBits: 0n }).slice(0, -1)}([\\da-f]{1,16})\\.`)
+  const pattern = new RegExp(`^${layoutPrefix(key)}([\\da-f]{1,16})\\.`)
   const [used, claimed] = [new Set<number>(), new Set<number>()]
   for (const name of folder ? namesIn(folder.path) : []) {
     const bits = pattern.exec(name)?.[1]

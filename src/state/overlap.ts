@@ -1,7 +1,7 @@
 // The epoch, the tick and the widths are part of a counter's key, so changing one starts a new counter that knows
 // nothing of the old one's IDs. This is the rule for when that matters, and its warnings.
 
-import { keyName, type CounterKey } from '../engine/engine.js'
+import { keyName, layoutPrefix, type CounterKey } from '../engine/engine.js'
 import { exactTickAt, showTime, timeOfTick } from '../id/time.js'
 import { highest } from './claim.js'
 import { inspect, keysIn } from './inventory.js'
@@ -122,7 +122,7 @@ export function overlapWarnings(
   isNew: boolean,
 ): Warning[] {
   // The rule finds nothing between the nodes of one layout, and there may be a thousand of those to read.
-  const ownLayout = keyName({ ...key, nodeBits: 0n }).slice(0, -1)
+  const ownLayout = layoutPrefix(key)
   const others = names.filter((name) => !name.startsWith(ownLayout) && (isNew || name.endsWith('.claim')))
   return keysIn(others).flatMap((each) => {
     const { position, inUse } = inspect(folder, each, others)
