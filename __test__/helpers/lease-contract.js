@@ -26,6 +26,13 @@ export async function eventually(lease) {
   return ids
 }
 
+/** Starts a server or a site that ends with the test. */
+export async function own(t, start) {
+  const server = await start()
+  t.teardown(server.stop ?? server.crash)
+  return server
+}
+
 /** Gives a test a namespace of its own, and leases in it as if from separate machines. */
 export async function fleetOn(t, server, kind, storeOptions) {
   const namespace = randomUUID()

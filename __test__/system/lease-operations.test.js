@@ -12,17 +12,11 @@ import { freePort, startPostgres, startRedis, startStaleStandby, startValkey } f
 import { areDistinct, until } from '../helpers/common.js'
 import { samplesUnder } from '../helpers/docs.js'
 import { installTools } from '../helpers/install.js'
-import { fleetOn, NO_ROLL_CALL } from '../helpers/lease-contract.js'
+import { fleetOn, NO_ROLL_CALL, own } from '../helpers/lease-contract.js'
 import { CLIENTS, requireClient } from '../helpers/stores.js'
 import { sharedTicks, sweepable } from '../helpers/sweep.js'
 
 await installTools('lease-clients')
-
-async function own(t, start) {
-  const server = await start()
-  t.teardown(server.stop ?? server.crash)
-  return server
-}
 
 async function untilRenewed(ids) {
   const { expiresAt } = ids.status

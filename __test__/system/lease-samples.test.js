@@ -12,7 +12,7 @@ import { startProcess } from '../helpers/actor.js'
 import { ROOT, until } from '../helpers/common.js'
 import { samplesUnder } from '../helpers/docs.js'
 import { installTools, projectWithPackage, run } from '../helpers/install.js'
-import { fleetOn, NO_ROLL_CALL } from '../helpers/lease-contract.js'
+import { fleetOn, NO_ROLL_CALL, own } from '../helpers/lease-contract.js'
 
 const folders = [join(ROOT, 'node_modules'), await installTools('lease-clients')]
 const urls = ({ url }) => ({ REDIS_URL: url, DATABASE_URL: url })
@@ -33,12 +33,6 @@ async function start(t, heading, env) {
   const actor = startProcess(t, { env, stdio: ['ignore', 'ignore', 'ignore', 'ipc'] })
   await actor.run(async (c, path) => void ({ ids: c.ids } = await c.load(path)), programUnder(heading))
   return actor
-}
-
-async function own(t, startServer) {
-  const server = await startServer()
-  t.teardown(server.stop ?? server.crash)
-  return server
 }
 
 /** Makes IDs, none of which may throw, until a renewal that was asked for from now on has been confirmed. */

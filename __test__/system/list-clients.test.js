@@ -2,7 +2,7 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 import test from 'ava'
-import { startMariaDb } from '../../scripts/mysql-servers.ts'
+import { asRoot, startMariaDb } from '../../scripts/mysql-servers.ts'
 import { program, startPostgres } from '../../scripts/servers.ts'
 import { ROOT, tempDir } from '../helpers/common.js'
 import { idsIn, readList, timesIn } from '../helpers/lists.js'
@@ -31,7 +31,9 @@ const client =
 const runPsql = client(program('psql', 'postgresql'), '-X', postgres.url)
 const runMariadb = client(
   program('mariadb', 'mariadb-server'),
-  ...`--no-defaults -h127.0.0.1 -P${mariadb.port} -uroot --default-character-set=utf8mb4 test`.split(' '),
+  ...asRoot(mariadb),
+  '--default-character-set=utf8mb4',
+  'test',
 )
 const runSqlite = client(program('sqlite3', 'sqlite3'), join(tempDir(), 'db'))
 const CLIENTS = {

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import test from 'ava'
 import { decode, layouts, minId } from 'graupel'
-import { startMariaDb } from '../../scripts/mysql-servers.ts'
+import { asRoot, startMariaDb } from '../../scripts/mysql-servers.ts'
 import { program, startPostgres } from '../../scripts/servers.ts'
 import { ROOT, tempDir } from '../helpers/common.js'
 import { samplesUnder } from '../helpers/docs.js'
@@ -53,7 +53,7 @@ test.serial("the guide's steps for MySQL work on MariaDB", async (t) => {
   const server = await startMariaDb()
   t.teardown(() => server.crash())
   const SAMPLE = steps('MySQL and MariaDB', 'sql')
-  const lines = `mysql() { mariadb --no-defaults -h 127.0.0.1 -P ${server.port} -u root "$@"; }
+  const lines = `mysql() { mariadb ${asRoot(server).join(' ')} "$@"; }
     mysql -e 'CREATE DATABASE shop'
     ${steps('MySQL and MariaDB', 'sh')}
     mysql shop -Ne "$SAMPLE"`
