@@ -41,9 +41,14 @@ const coreChunk = {
   name: 'core',
   test: (id: string) => !/[\\/](lease[\\/](stores[\\/])?[\w-]+|unified|index)\.ts$/.test(id),
 }
-const { output } = await bundle({}, { format: 'cjs', ...getFileNames('cjs'), codeSplitting: { groups: [coreChunk] } })
+// Naming one of its modules as an entry makes the chunk assign its exports. Otherwise it would define a getter for each,
+// and compiling those getters would add about 4% to the start-up time.
+const { output } = await bundle(
+  { input: { ...ENTRIES, 'shared-core': 'src/generator/generator.ts' }, preserveEntrySignatures: 'allow-extension' },
+  { format: 'cjs', ...getFileNames('cjs'), codeSplitting: { groups: [coreChunk] } },
+)
 for (const chunk of output) {
-  if (chunk.type !== 'chunk' || !chunk.isEntry) continue
+  if (chunk.type !== 'chunk' || !(chunk.name in ENTRIES)) continue
   const wrapper = `import api from './${chunk.fileName}'\nexport const { ${chunk.exports.join(', ')} } = api\n`
   writeFileSync(`dist/${chunk.name}.mjs`, wrapper)
 }
