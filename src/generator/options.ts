@@ -1,4 +1,4 @@
-import { checkOneOf, checkObject, checkInteger } from '../support/check.js'
+import { checkOneOf, checkObject, checkInteger, describeUnknownKey } from '../support/check.js'
 import type { EngineName, EngineOptions } from '../engine/engine.js'
 import { readVariable, warnOnce } from '../support/environment.js'
 import { GraupelError, invalidOption } from '../support/errors.js'
@@ -148,7 +148,7 @@ export function checkOptions(given: unknown, known: readonly string[]): Record<s
     new GraupelError('INVALID_OPTION', `write { ${line} }, as ${reason}`)
   for (const key of Object.keys(options).filter((each) => !known.includes(each))) {
     const line = FOREIGN_KEYS.find(([pattern]) => pattern.test(key))?.[1](key)
-    if (line) throw suggest(line, `options has no key "${key}"; the keys are ${known.join(', ')}`)
+    if (line) throw suggest(line, describeUnknownKey('options', key, known))
   }
   if (typeof options.layout === 'string' && Object.hasOwn(layouts, options.layout))
     throw suggest(`layout: layouts.${options.layout}`, 'layout must be a preset such as layouts.discord, not its name')

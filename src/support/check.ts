@@ -29,10 +29,11 @@ export function checkObject(name: string, value: unknown, allowedKeys?: readonly
   if (typeof value !== 'object' || value === null || Array.isArray(value)) throw invalidOption(name, 'an object', value)
   const unknownKey = allowedKeys && Object.keys(value).find((key) => !allowedKeys.includes(key))
   if (unknownKey === undefined) return value as Record<string, unknown>
-  throw new GraupelError(
-    'INVALID_OPTION',
-    `${name} has no key ${formatValue(unknownKey)}; the keys are ${allowedKeys?.join(', ')}`,
-  )
+  throw new GraupelError('INVALID_OPTION', describeUnknownKey(name, unknownKey, allowedKeys ?? []))
+}
+
+export function describeUnknownKey(name: string, key: string, allowedKeys: readonly string[]): string {
+  return `${name} has no key ${formatValue(key)}; the keys are ${allowedKeys.join(', ')}`
 }
 
 // Unlike `instanceof`, the built-in getter recognises typed arrays from other realms, and a subclass cannot spoof it.
