@@ -29,7 +29,8 @@ export async function fillAsync(
   for (let filled = 0, renewals = 0, sliceEnd = SLICE; filled < count;) {
     const engine = getEngine()
     const { options, counter } = engine
-    const hasTimedOut = (monotonicMs() - lastFull.atMs) * 1000 > getWaitTimeoutUs(options.tickUs)
+    const hasTimedOut =
+      lastFull.position !== 0n && (monotonicMs() - lastFull.atMs) * 1000 > getWaitTimeoutUs(options.tickUs)
     const to = Math.min(sliceEnd, count)
     const failure = fillOnce(engine, target, filled, to, hasTimedOut ? lastFull.position : 0n)
     if (!failure || failure.filled > filled) renewals = 0
@@ -59,7 +60,7 @@ export async function fillAsync(
       return failure
     }
 
-    const pausedAtMs = monotonicMs()
+    const pausedAtMs = waitsForTick ? monotonicMs() : 0
     if (filled < count) await pause(waitMs, signal)
     if (waitsForTick) counter.stats.waitedMs += monotonicMs() - pausedAtMs
     sliceEnd = filled + SLICE
