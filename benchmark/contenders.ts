@@ -41,6 +41,7 @@ export interface Job {
 export const NATIVE = 'graupel'
 export const JS_ENGINE = 'graupel, js engine'
 export const LEASED = 'graupel, leased'
+export const NO_FOLDER = 'graupel, no state folder'
 /** These baselines do not generate Snowflake IDs in Node, so they never count as the fastest peer. */
 export const BASELINES = {
   uuid: 'crypto.randomUUID()',
@@ -178,7 +179,16 @@ function createDecodeJob(title: string, convert: (id: bigint) => bigint | string
   return { title, calls: CALLS_PER_BURST, idsPerCall: 1, contenders }
 }
 
-export const singleIdContenders = { ...onBothEngines(() => () => generate()), ...wrapEachPeer((next) => next) }
+function setUpWithoutFolder(): Call {
+  setDefaultGenerator(createGenerator({ stateDir: false }))
+  return () => generate()
+}
+
+export const singleIdContenders = {
+  ...onBothEngines(() => () => generate()),
+  [NO_FOLDER]: setUpWithoutFolder,
+  ...wrapEachPeer((next) => next),
+}
 
 /** The store is called between IDs, never for an ID, so a fake store is enough. `leases.ts` measures real stores. */
 async function setUpLeased(): Promise<Call> {

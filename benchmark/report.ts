@@ -1,7 +1,17 @@
 import { spawnSync } from 'node:child_process'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { availableParallelism, cpus, type } from 'node:os'
-import { BASELINES, JS_ENGINE, jobs, LEASED, NATIVE, peers, PLAIN_STRING, type JobName } from './contenders.js'
+import {
+  BASELINES,
+  JS_ENGINE,
+  jobs,
+  LEASED,
+  NATIVE,
+  NO_FOLDER,
+  peers,
+  PLAIN_STRING,
+  type JobName,
+} from './contenders.js'
 import type { SustainedRate } from './measure.js'
 import type { DecodingResult, StartUpTimes } from './programs.js'
 
@@ -11,7 +21,7 @@ export type Costs = Record<string, number>
 export interface PacedCosts {
   readonly perSecond: number
   readonly mean: Costs
-  readonly p99: Costs
+  readonly nativeP99: number
 }
 
 type Rates = Record<'generate' | 'fill', number>
@@ -45,14 +55,19 @@ export function findFastestPeer(costs: Costs): string | undefined {
     .sort((a, b) => costs[a]! - costs[b]!)[0]
 }
 
-/** Returns the cells under `COMPARISON_HEADER`: each engine's cost and speedup, and the fastest peer's cost. */
+/** Formats a contender's cost, and its speedup over the fastest peer if the job has one. */
+function formatContender(costs: Costs, name: string): string {
+  const ns = costs[name]
+  const peer = findFastestPeer(costs)
+  return ns === undefined ? '' : formatNumber(ns) + (peer ? ` (**${formatNumber(costs[peer]! / ns)}×**)` : '')
+}
+
+/** Returns the cells under `COMPARISON_HEADER`. */
 function formatComparison(costs: Costs): string[] {
   const peer = findFastestPeer(costs)
-  const formatEngine = (ns: number | undefined): string =>
-    ns === undefined ? '' : formatNumber(ns) + (peer ? ` (**${formatNumber(costs[peer]! / ns)}×**)` : '')
   return [
-    formatEngine(costs[NATIVE]),
-    formatEngine(costs[JS_ENGINE]),
+    formatContender(costs, NATIVE),
+    formatContender(costs, JS_ENGINE),
     peer ? `${formatNumber(costs[peer]!)}, ${peer}` : '',
   ]
 }
@@ -63,7 +78,7 @@ type JobCosts = [JobName, Costs]
 
 function formatPeerTable(all: JobCosts[]): string {
   const formatBaselines = (each: Costs): string =>
-    [LEASED, ...Object.values(BASELINES)]
+    [LEASED, NO_FOLDER, ...Object.values(BASELINES)]
       .flatMap((name) => (name in each ? [`${formatNumber(each[name]!)}, ${name}`] : []))
       .join('; ')
   const rows = all.map(([job, each]) => [jobs[job].title, ...formatComparison(each), formatBaselines(each)])
@@ -88,14 +103,14 @@ export function formatCostTables(costs: Results['costs']): string {
 }
 
 export function formatPaceTable(paced: PacedCosts[]): string {
-  const rows = paced.map(({ perSecond, mean, p99 }) => {
+  const rows = paced.map(({ perSecond, mean, nativeP99 }) => {
     // At a slower pace there are too few samples for a 99th percentile.
-    const tail = perSecond < 50 ? '' : formatNumber(p99[NATIVE]!)
+    const tail = perSecond < 50 ? '' : formatNumber(nativeP99)
     const share = `${Number(((mean[NATIVE]! * perSecond) / 1e7).toPrecision(2))}%`
-    return [formatNumber(perSecond), ...formatComparison(mean), share, tail]
+    return [formatNumber(perSecond), ...formatComparison(mean), formatContender(mean, NO_FOLDER), share, tail]
   })
   return formatTable(
-    ['IDs a second', ...COMPARISON_HEADER, "graupel's share of a core", "graupel's 99th percentile"],
+    ['IDs a second', ...COMPARISON_HEADER, NO_FOLDER, "graupel's share of a core", "graupel's 99th percentile"],
     rows,
   )
 }

@@ -16,7 +16,6 @@ import {
   formatPaceTable,
   publish,
   formatReport,
-  type Costs,
   type PacedCosts,
   type Results,
 } from './report.js'
@@ -75,17 +74,14 @@ async function measurePace(perSecond: number): Promise<PacedCosts> {
     forkOptions,
   )
   // The first turn is a warm-up.
-  const summarizeEach = (summarize: (turns: PacedTurn[]) => number): Costs =>
-    Object.fromEntries(names.map((name, index) => [name, summarize(results[index]!.slice(1))]))
+  const getTurns = (name: string): PacedTurn[] => results[names.indexOf(name)]!.slice(1)
   const computeMean = ({ samples, otherThreadsNs }: PacedTurn): number =>
     samples.reduce((sum, ns) => sum + ns, otherThreadsNs) / samples.length
+  const nativeSamples = Float64Array.from(getTurns(NATIVE).flatMap(({ samples }) => samples)).sort()
   return {
     perSecond,
-    mean: summarizeEach((turns) => median(turns.map(computeMean))),
-    p99: summarizeEach((turns) => {
-      const sorted = Float64Array.from(turns.flatMap(({ samples }) => samples)).sort()
-      return sorted[Math.floor(sorted.length * 0.99)]!
-    }),
+    mean: Object.fromEntries(names.map((name) => [name, median(getTurns(name).map(computeMean))])),
+    nativeP99: nativeSamples[Math.floor(nativeSamples.length * 0.99)]!,
   }
 }
 
