@@ -18,6 +18,8 @@ for (const [how, file, flags, more] of [
       join(ROOT, 'node_modules/typescript/bin/tsc'),
       '--noEmit',
       '--strict',
+      // This skips only TypeScript's own declarations. The package's declarations are still checked.
+      '--skipDefaultLibCheck',
       '--target',
       'es2022',
     ]
