@@ -1,3 +1,6 @@
+// The state tests are the longest. If they started last, one of them would finish alone while the other cores sat idle.
+const isLong = (file) => /[\\/]state[\\/][^\\/]+$/.test(file)
+
 export default {
   require: ['./__test__/helpers/setup.js'],
   files: ['__test__/*/*.test.js', '!__test__/system/**'],
@@ -5,4 +8,5 @@ export default {
   workerThreads: false,
   nodeArguments: ['--no-warnings'],
   timeout: '2m',
+  sortTestFiles: (a, b) => isLong(b) - isLong(a) || a.localeCompare(b),
 }
