@@ -5,7 +5,7 @@ import { setTimeout as delay } from 'node:timers/promises'
 import type { Call } from './contenders.js'
 
 /** The call rates to measure, in IDs per second. */
-export const PACES = [5, 50, 500, 5000, 10_000, 50_000] as const
+export const PACES = [5, 50, 500, 5000, 10_000, 20_000, 50_000] as const
 
 export interface PacedTurn {
   /** The duration of each call in nanoseconds, minus the timer's overhead. */
@@ -42,11 +42,12 @@ function workUntil(ns: bigint): void {
 }
 
 /**
- * Measures one turn. A turn has several calls and lasts at least 200 ms, so that it includes many state file checks.
+ * Measures one turn. A turn has several calls and lasts at least 250 ms, which is the interval of graupel's heartbeat.
+ * A shorter turn would never include that cost, because the first call after the pause between turns sends a heartbeat.
  */
 export async function callAtPace(call: Call, perSecond: number): Promise<PacedTurn> {
   const gapNs = BigInt(1e9 / perSecond)
-  const samples = new Float64Array(Math.max(perSecond / 5, Math.min(perSecond, 30)))
+  const samples = new Float64Array(Math.max(perSecond / 4, Math.min(perSecond, 30)))
   // After the pause between turns, the contender needs two calls to settle at this pace.
   for (let index = 0; index < 2; index++) await delay(Math.max(1000 / perSecond, 11)).then(() => call(0))
   const [beforeNs, start] = [readOtherThreadsNs(), nowNs()]
