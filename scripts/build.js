@@ -1,11 +1,12 @@
 // Builds the package from a fresh clone. This script is plain JavaScript because it runs before any dependency is
 // installed.
 //
-// --toolbox    Also install the development tools in toolbox/package.json.
-// --no-native  Skip building the native binary.
-// --if-rust    Continue without the native binary if Rust is missing or the core does not compile.
+// --toolbox     Also install the development tools in toolbox/package.json.
+// --rust-tests  Also compile the Rust tests.
+// --no-native   Skip building the native binary.
+// --if-rust     Continue without the native binary if Rust is missing or the core does not compile.
 
-import { spawnSync } from 'node:child_process'
+import { spawn, spawnSync } from 'node:child_process'
 import { existsSync, statSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 
@@ -47,6 +48,15 @@ function buildBinary() {
   console.error(`graupel: this build has only the js engine, because ${reason}.`)
 }
 
+/**
+ * This runs beside the other steps, because installing and linking each use only one core. Errors are ignored here,
+ * because `cargo test` reports them afterwards.
+ */
+function startCompilingRustTests() {
+  spawn('cargo', ['test', '--locked', '--no-run'], { stdio: 'ignore' }).on('error', () => {})
+}
+
+if (process.argv.includes('--rust-tests')) startCompilingRustTests()
 install()
 if (!process.argv.includes('--no-native')) buildBinary()
 if (!tryRun('node --import tsx scripts/bundle.ts')) fail('the TypeScript did not bundle')
