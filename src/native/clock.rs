@@ -44,7 +44,10 @@ impl TickScale {
 #[cfg(unix)]
 #[inline]
 pub fn wall_us() -> i64 {
-    let time = read(libc::CLOCK_REALTIME);
+    // `SystemTime` would add checked arithmetic that is visible in a profile.
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: The call only writes to `time`, which is a live local.
+    unsafe { libc::clock_gettime(libc::CLOCK_REALTIME, &mut time) };
     time.tv_sec.saturating_mul(1_000_000).saturating_add(time.tv_nsec / 1000)
 }
 
@@ -57,16 +60,6 @@ pub fn wall_us() -> i64 {
         Ok(since_epoch) => since_epoch.as_micros() as i64,
         Err(before_epoch) => -(before_epoch.duration().as_micros() as i64),
     }
-}
-
-/// Calls `clock_gettime` directly, because `SystemTime` adds checked arithmetic that is visible in a profile.
-#[cfg(unix)]
-#[inline(always)]
-pub fn read(clock: libc::clockid_t) -> libc::timespec {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: The call only writes to `time`, which is a live local.
-    unsafe { libc::clock_gettime(clock, &mut time) };
-    time
 }
 
 /// Rounds to the nearest microsecond within the same millisecond, as `tickAt` in `src/id/time.ts` does.

@@ -188,9 +188,9 @@ impl Counter {
     /// Ensures that the SIGBUS handler is installed. Call this before accessing the counter's value. It costs a system
     /// call, so it is skipped until the next check is due.
     #[inline(always)]
-    pub fn guard_mapping(&self) {
+    pub fn guard_mapping(&self, read_clock_us: impl FnOnce() -> i64) {
         let last = self.last_check.get();
-        if last.until_us < i64::MAX && !last.is_current(wall_us()) {
+        if last.until_us < i64::MAX && !last.is_current(read_clock_us()) {
             StateFile::guard_all();
         }
     }

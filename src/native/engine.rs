@@ -1,7 +1,7 @@
 //! The engine reserves positions from a counter under one set of options, and waits when a tick is full.
 //!
-//! One ID takes this path: `reserve` first tries to continue in the current tick. Otherwise `reserve_with` reads the
-//! clock, `choose_run` asks `step` for a position, and the counter reserves it by compare-and-swap.
+//! One ID takes this path: `reserve` looks at the clock. Within the same tick, `continue_tick` takes the next position.
+//! Otherwise `open_tick` has `choose_run` ask `step` for one. Either way, the counter reserves it by compare-and-swap.
 //! `src/engine/js-engine.ts` is the equivalent in TypeScript.
 
 use std::cell::{Cell, RefCell};
@@ -45,7 +45,7 @@ pub enum WaitMode {
     Blocking,
     /// The engine returns `TickFull`, and the caller waits and retries. `timed_out_position` is the position on which the
     /// caller's wait has timed out. The engine may start that position's tick although the clock has not reached it.
-    NonBlocking { timed_out_position: Option<u64> },
+    NonBlocking { timed_out_position: u64 },
 }
 
 pub struct Options {
@@ -101,16 +101,15 @@ impl Engine {
     /// Reserves between 1 and `max_count` positions on the wall clock, and blocks if it has to wait for a tick.
     #[inline(always)]
     pub fn reserve(&self, max_count: u64) -> Result<Run, Failure> {
-        self.continue_tick(max_count).map_or_else(|| self.open_tick(max_count), Ok)
+        match self.window.time_if_closed() {
+            None => self.continue_tick(max_count).map_or_else(|| self.open_tick(max_count, wall_us()), Ok),
+            Some(now_us) => self.open_tick(max_count, now_us),
+        }
     }
 
-    /// The common case in a burst. This looks at the clock before it reads the counter, unlike `reserve_with`. A stale
-    /// time cannot cause a false `ClockBehind` here, because this function never reports a failure.
+    /// The common case in a burst.
     #[inline(always)]
     fn continue_tick(&self, max_count: u64) -> Option<Run> {
-        if !self.window.is_open() {
-            return None;
-        }
         let limit = self.window_limit.get().min(self.counter.last_check().limit);
         let choose_run = |first, ()| {
             if first >= limit || !self.counter.can_continue_from(first) {
@@ -123,12 +122,18 @@ impl Engine {
 
     /// Reserves a run in full generality, and lets `continue_tick` serve the rest of its tick.
     #[inline(never)]
-    fn open_tick(&self, max_count: u64) -> Result<Run, Failure> {
+    fn open_tick(&self, max_count: u64, now_us: i64) -> Result<Run, Failure> {
         let rules = &self.options.rules;
-        let mut reading = Reading::default();
-        let run = self.reserve_with(max_count, WaitMode::Blocking, || {
-            reading = self.counter.scale.to_reading(wall_us());
-            Some(reading)
+        let mut reading = self.counter.scale.to_reading(now_us);
+        self.counter.guard_mapping(|| now_us);
+        // The clock was read before the counter, so this attempt can fail wrongly (see `reserve_run`), and its failure
+        // is not reported.
+        let attempt = self.counter.reserve(|| Ok(()), |value, ()| self.choose_run(value, reading, max_count, None));
+        let run = attempt.or_else(|_| {
+            self.reserve_with(max_count, WaitMode::Blocking, || {
+                reading = self.counter.scale.to_reading(wall_us());
+                Some(reading)
+            })
         })?;
 
         let tick_end_us = reading.unix_us.saturating_add(rules.tick_us - reading.time.offset_us);
@@ -141,7 +146,7 @@ impl Engine {
     }
 
     /// Reserves between 1 and `max_count` positions on any clock.
-    #[inline(always)]
+    #[inline(never)]
     pub fn reserve_with(
         &self,
         max_count: u64,
@@ -151,11 +156,11 @@ impl Engine {
         let clock_failure = Failure { reason: Reason::ClockFailed, position: 0, reading: Reading::default() };
         let (may_block, mut timed_out_position) = match wait_mode {
             WaitMode::Blocking => (self.options.waits_when_full, None),
-            WaitMode::NonBlocking { timed_out_position } => (false, timed_out_position),
+            WaitMode::NonBlocking { timed_out_position } => (false, Some(timed_out_position)),
         };
         let mut wait = None;
         loop {
-            self.counter.guard_mapping();
+            self.counter.guard_mapping(wall_us);
             let full = match self.counter.reserve(
                 || read_clock().ok_or(clock_failure),
                 |position, reading| self.choose_run(position, reading, max_count, timed_out_position),

@@ -1,46 +1,36 @@
-//! Tells whether the wall clock is within a time window, and skips reading the clock when the answer can be proved.
+//! Tells whether the wall clock is within a time window. In a burst, one reading of the clock serves several calls.
 //!
-//! Reading the clock is half the cost of an ID. Where Linux keeps time by the x86 cycle counter (the TSC), the wall
-//! clock is a linear function of the TSC between two updates of the kernel's timekeeper. So after a reading within the
-//! window, the clock is still within the window if both of these hold:
+//! Reading the clock is half the cost of an ID, and the x86 cycle counter (the TSC) is cheaper. A reading is reused for
+//! 4,000 cycles at most, which is under 2 µs on a current processor and far less than a clock step or a suspend takes.
+//! Near the end of the window, it is reused only for as long as the window cannot have ended on the slowest processor.
+//! For example, a reading 4 µs before the end is reused for 3 * 400 = 1,200 cycles.
 //!
-//! - `CLOCK_REALTIME_COARSE` has not changed. Every timekeeper update changes it: a clock step, a resume from suspend,
-//!   or the kernel's timer interrupt. A TSC that was reset or stopped therefore cannot make an old reading look recent.
-//! - Too few cycles have passed for the window to have ended, even on the slowest processor.
+//! A window ends with its tick or with the last check of the state file, whichever is first, so an ID still has the
+//! time of its call. The cycles are counted from before the reading, and 400 MHz is a fraction of any real TSC rate,
+//! which leaves room for the 10% by which the kernel may slew the clock.
 //!
-//! For example, a reading 100 µs before the end of the window is reused for 99 * 400 = 39,600 cycles. That takes 99 µs
-//! at 400 MHz, and about 13 µs at 3 GHz.
-//!
-//! Migrating to another core is safe for the same reason that `clock_gettime` is: the kernel uses the TSC only while it
-//! is synchronised across cores. On other platforms and with other clock sources, every call reads the clock.
-//!
-//! A window ends with its tick or with the last check of the state file, whichever is first. The timestamp in an ID
-//! therefore depends on this proof. It can only err towards reading the clock too soon: it counts cycles from before
-//! the reading, and assumes a fraction of any real TSC rate, which leaves room for the 10% by which the kernel may slew
-//! the clock.
+//! This is done only where Linux itself keeps time by the TSC, because the TSC is then synchronised across cores.
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use crate::clock::wall_us;
 
 /// No x86-64 TSC runs slower than this.
 const MIN_CYCLES_PER_US: u64 = 400;
-
-/// The TSC and the coarse clock at one moment. Both are cheaper to read than the wall clock.
-#[derive(Clone, Copy, Default)]
-struct Sample {
-    cycles: u64,
-    coarse_ns: i64,
-}
+const MAX_REUSE_CYCLES: u64 = 4000;
+/// If readings are further apart than this, reading the TSC as well would only add to the cost of a call.
+const BURST_GAP_US: u64 = 4;
 
 #[derive(Default)]
 pub struct Window {
     from_us: Cell<i64>,
     until_us: Cell<i64>,
-    /// The sample taken just before the last reading of the wall clock.
-    last_sample: Cell<Sample>,
-    /// For how many cycles after `last_sample` the clock is certain to stay within the window.
+    last_reading_us: Cell<i64>,
+    is_in_burst: Cell<bool>,
+    /// The TSC just before the last reading, and for how many cycles after that the reading may be reused.
+    last_cycles: Cell<u64>,
     cycle_budget: Cell<u64>,
 }
 
@@ -51,82 +41,64 @@ impl Window {
         self.cycle_budget.set(0);
     }
 
-    /// Returns whether the wall clock is within the window.
+    /// Returns the wall clock if it is outside the window.
     #[inline(always)]
-    pub fn is_open(&self) -> bool {
-        self.is_open_at(take_sample(), wall_us)
+    pub fn time_if_closed(&self) -> Option<i64> {
+        self.time_if_closed_at(self.is_in_burst.get().then(read_cycles), wall_us)
     }
 
     #[inline(always)]
-    fn is_open_at(&self, sample: Option<Sample>, read_clock_us: impl FnOnce() -> i64) -> bool {
-        let last = self.last_sample.get();
-        if let Some(sample) = sample
-            && sample.cycles.wrapping_sub(last.cycles) < self.cycle_budget.get()
-            && sample.coarse_ns == last.coarse_ns
-        {
-            return true;
+    fn time_if_closed_at(&self, cycles: Option<u64>, read_clock_us: impl FnOnce() -> i64) -> Option<i64> {
+        if cycles.is_some_and(|cycles| cycles.wrapping_sub(self.last_cycles.get()) < self.cycle_budget.get()) {
+            return None;
         }
         let now_us = read_clock_us();
+        self.is_in_burst.set(now_us.abs_diff(self.last_reading_us.replace(now_us)) < BURST_GAP_US && kernel_uses_tsc());
         let is_open = (self.from_us.get()..self.until_us.get()).contains(&now_us);
-        if let Some(sample) = sample {
-            // The reading was truncated to whole microseconds, so up to 1 µs less may remain.
-            let remaining_us = if is_open { self.until_us.get().abs_diff(now_us) - 1 } else { 0 };
-            self.last_sample.set(sample);
-            self.cycle_budget.set(remaining_us.min(1000) * MIN_CYCLES_PER_US);
-        }
-        is_open
+        // The reading was truncated to whole microseconds, so up to 1 µs less may remain.
+        let remaining_us = if is_open && cycles.is_some() { self.until_us.get().abs_diff(now_us) - 1 } else { 0 };
+        self.last_cycles.set(cycles.unwrap_or(0));
+        self.cycle_budget.set(remaining_us.saturating_mul(MIN_CYCLES_PER_US).min(MAX_REUSE_CYCLES));
+        (!is_open).then_some(now_us)
     }
 }
 
-/// Returns `None` unless the kernel keeps time by the TSC.
-#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
-#[inline(always)]
-fn take_sample() -> Option<Sample> {
-    static KERNEL_USES_TSC: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
-        std::fs::read("/sys/devices/system/clocksource/clocksource0/current_clocksource")
-            .is_ok_and(|name| name == b"tsc\n")
-    });
-    KERNEL_USES_TSC.then(|| {
-        let coarse = crate::clock::read(libc::CLOCK_REALTIME_COARSE);
-        // SAFETY: Every x86-64 processor has RDTSC, and `clock_gettime` already executes it in this process.
-        let cycles = unsafe { std::arch::x86_64::_rdtsc() };
-        Sample { cycles, coarse_ns: coarse.tv_sec.wrapping_mul(1_000_000_000).wrapping_add(coarse.tv_nsec) }
-    })
+fn kernel_uses_tsc() -> bool {
+    const SOURCE: &str = "/sys/devices/system/clocksource/clocksource0/current_clocksource";
+    static IS_TSC: LazyLock<bool> = LazyLock::new(|| std::fs::read(SOURCE).is_ok_and(|name| name == b"tsc\n"));
+    cfg!(all(target_os = "linux", target_arch = "x86_64")) && *IS_TSC
 }
 
-#[cfg(not(all(target_os = "linux", target_arch = "x86_64")))]
 #[inline(always)]
-fn take_sample() -> Option<Sample> {
-    None
+fn read_cycles() -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: Every x86-64 processor has RDTSC, and `clock_gettime` already executes it in this process.
+    return unsafe { std::arch::x86_64::_rdtsc() };
+    #[cfg(not(target_arch = "x86_64"))]
+    unreachable!("only x86-64 has a TSC")
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// Takes a reading 100 µs before the window ends, at cycle 1,000,000, and returns whether that reading is
-    /// reused at the given sample.
-    fn is_reused(cycles: u64, coarse_ns: i64) -> bool {
+    /// Reads the clock at cycle 1,000,000 in a window that ends at 1,000 µs. Returns whether that is reused at `cycles`.
+    fn is_reused(reading_us: i64, cycles: u64) -> bool {
         let window = Window::default();
         window.set(0..1000);
-        assert!(window.is_open_at(Some(Sample { cycles: 1_000_000, coarse_ns: 5 }), || 900));
-        window.is_open_at(Some(Sample { cycles, coarse_ns }), || 7000)
+        assert_eq!(window.time_if_closed_at(Some(1_000_000), || reading_us), None);
+        window.time_if_closed_at(Some(cycles), || 7000).is_none()
     }
 
     #[test]
-    fn a_reading_is_reused_only_within_the_cycle_budget() {
-        assert!(is_reused(1_000_000 + 99 * MIN_CYCLES_PER_US - 1, 5));
-        assert!(!is_reused(1_000_000 + 99 * MIN_CYCLES_PER_US, 5));
-    }
-
-    #[test]
-    fn a_reading_is_not_reused_after_a_clock_step_or_resume_even_if_the_tsc_stopped() {
-        assert!(!is_reused(1_000_001, 6));
+    fn a_reading_is_reused_only_briefly_and_never_beyond_the_window() {
+        assert!(is_reused(500, 1_003_999) && !is_reused(500, 1_004_000));
+        assert!(is_reused(996, 1_001_199) && !is_reused(996, 1_001_200));
     }
 
     #[test]
     fn a_reading_is_not_reused_if_the_tsc_went_backwards() {
-        assert!(!is_reused(999_999, 5));
+        assert!(!is_reused(500, 999_999));
     }
 
     #[test]
@@ -135,7 +107,7 @@ mod tests {
         for length_us in (0..2000).map(|round| round % 200) {
             let start_us = wall_us();
             window.set(start_us..start_us + length_us);
-            while let (before_us, true) = (wall_us(), window.is_open()) {
+            while let (before_us, None) = (wall_us(), window.time_if_closed()) {
                 assert!(before_us < start_us + length_us);
             }
         }

@@ -144,7 +144,7 @@ extern "C" fn fill_with(env: napi_env, info: napi_callback_info) -> napi_value {
     let result = write_run(env, instance, target, true, |engine, max_count| {
         let wait_mode = match convert_argument::<Option<BigInt>>(env, timed_out_position)? {
             None => WaitMode::Blocking,
-            Some(position) => WaitMode::NonBlocking { timed_out_position: Some(to_u64(&position)?) },
+            Some(position) => WaitMode::NonBlocking { timed_out_position: to_u64(&position)? },
         };
         let clock: Option<Function<(), f64>> = convert_argument(env, clock)?;
         let mut clock_error = None;
