@@ -189,8 +189,8 @@ unix('threads that outlive their state file continue a long tick above each othe
 unix('a folder that is deleted before every ID gives an error, not an endless wait', async (t) => {
   const deleteAtEachMark = (c, options) => {
     const fs = c.require('node:fs')
-    const { writeSync } = fs
-    fs.writeSync = (...args) => (fs.rmSync(options.stateDir, { recursive: true }), writeSync(...args))
+    const { writeFileSync } = fs
+    fs.writeFileSync = (...args) => (writeFileSync(...args), fs.rmSync(options.stateDir, { recursive: true }))
     c.createGenerator(options).generate()
   }
   const running = startProcess(t).run(deleteAtEachMark, { engine: 'js', node: 1, stateDir: tempDir() })

@@ -85,15 +85,13 @@ export class OwnClaim {
 
   /** Returns whether the claim still had its name after the mark was written. */
   writeMark(position: bigint): boolean {
-    const fd = unlessMissing(() => fs.openSync(this.path, fs.constants.O_WRONLY | fs.constants.O_NOFOLLOW))
-    if (fd === undefined) return false
-    try {
-      fs.writeSync(fd, `${position.toString().padStart(20, '0')}\n`)
+    // Node's types allow only a string as the flag, but no string opens a file without creating or truncating it.
+    const flag = (fs.constants.O_WRONLY | fs.constants.O_NOFOLLOW) as unknown as string
+    return !!unlessMissing(() => {
+      fs.writeFileSync(this.path, `${position.toString().padStart(20, '0')}\n`, { encoding: 'utf8', flag })
       this.hasMark = true
-    } finally {
-      fs.closeSync(fd)
-    }
-    return fs.existsSync(this.path)
+      return fs.existsSync(this.path)
+    })
   }
 
   /** Removes the claim, unless it has a mark. In that case it is retired, and stays for the next user. */
