@@ -4,7 +4,7 @@ import test from 'ava'
 import fc from 'fast-check'
 import { holds } from '../helpers/arbitraries.js'
 import { tempDir } from '../helpers/common.js'
-import { createAddon, loadBinding as load } from '../helpers/engines.js'
+import { createAddon, loadBinding as load, nextOf } from '../helpers/engines.js'
 
 const MAX = 2n ** 64n - 1n
 const OPTIONS = {
@@ -108,7 +108,7 @@ function useEveryCall(addon) {
   const [engine, clocked] = [counter.createEngine(OPTIONS), counter.createEngine(OPTIONS, addon.now)]
   engine.setCeiling(MAX)
   engine.fill(new BigUint64Array(1), 0, 1)
-  return [engine.next(), engine.nextString(), clocked.next()]
+  return [nextOf(engine), engine.bindNextString(Object)(), nextOf(clocked)]
 }
 
 const UNASKED = ['graupelVersion', 'guardMappings', 'freeCounter', 'freeEngine']
@@ -127,5 +127,5 @@ test("the IDs that a caller's clock makes do not pass for those of the call that
   const addon = createAddon(load())
   const engineOn = (clock) => addon.createCounter(OPTIONS).createEngine(OPTIONS, clock)
   const inner = engineOn()
-  t.like(engineOn(() => (inner.next(), -1)).next(), { reason: 'out-of-range' })
+  t.like(nextOf(engineOn(() => (nextOf(inner), -1))), { reason: 'out-of-range' })
 })

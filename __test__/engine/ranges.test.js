@@ -4,7 +4,7 @@ import fc from 'fast-check'
 import { createGenerator, decode, layouts } from 'graupel'
 import { holds } from '../helpers/arbitraries.js'
 import { draw, isRising, onEachEngine, T } from '../helpers/common.js'
-import { createCounter } from '../helpers/engines.js'
+import { createCounter, nextOf } from '../helpers/engines.js'
 
 const MAX = 2n ** 64n - 1n
 /** Eight IDs a millisecond, and no node: an ID is its own position. */
@@ -46,7 +46,7 @@ function play(name, { options, calls }) {
     now += move
     if (typeof call === 'object') return void engine.setCeiling((set = call).ceiling, call.ranges)
     const target = new BigUint64Array(call)
-    const outcome = call === 1 ? engine.next() : engine.fill(target, 0, call)
+    const outcome = call === 1 ? nextOf(engine) : engine.fill(target, 0, call)
     if (typeof outcome === 'bigint') return { ids: [outcome], set }
     return { ids: Array.from(target).filter(Boolean), failure: outcome && { ...outcome }, set }
   })
@@ -70,7 +70,7 @@ onEachEngine(test, 'on the real clock a range holds from the next ID on, in sing
   for (const [first, end] of Array.from({ length: 30 }, (_, round) => (round % 2 ? [4, 8] : [0, 4]))) {
     engine.setCeiling(MAX, [{ fromTick: 0, first, end }])
     const batch = new BigUint64Array(9)
-    const ids = [engine.next(), engine.next(), ...(engine.fill(batch, 0, 9) ?? batch), engine.next()]
+    const ids = [nextOf(engine), nextOf(engine), ...(engine.fill(batch, 0, 9) ?? batch), nextOf(engine)]
     t.true(isRising(ids))
     t.true(ids.every((id) => id % 8n >= first && id % 8n < end))
   }

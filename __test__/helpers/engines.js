@@ -17,3 +17,6 @@ export function loadBinding() {
 const addon = createAddon(loadBinding())
 
 export const createCounter = (engine, key) => (engine === 'native' ? addon.createCounter(key) : new JsCounter(key))
+
+/** Makes one ID, or returns the failure. */
+export const nextOf = (engine) => engine.bindNext((failure) => failure)()

@@ -14,7 +14,7 @@ export interface Counter {
   readonly engineName: EngineName
   /** This is set if the counter is in a state folder. */
   membership: Membership | undefined
-  /** The statistics that are counted in JavaScript. Callers add to them. */
+  /** The statistics that are counted in JavaScript. Engines count their IDs here. */
   readonly stats: CounterStats
   /** A copy of `stats` that also includes the waits inside the Rust core. */
   getTotalStats(): CounterStats
@@ -51,16 +51,19 @@ export interface Engine {
   readonly options: EngineOptions
   /** The clock that this engine reads, in Unix ms. */
   readonly now: () => number
-  next(): bigint | Failure
-  nextString(): string | Failure
   /**
-   * Writes IDs to `target`, from the index `from` to just before `to`.
-   *
-   * Without `timedOutPosition`, the call blocks when a tick is full. With it, the call fails with `tick-full` and the caller
-   * does the waiting. The caller passes 0 at first, and the failure's position once it has waited a whole tick in vain.
-   * The engine then opens the next tick although the clock has not reached it.
+   * Returns a function that makes one ID, or else returns the result of `onFailure`. A generator exposes that very
+   * function, because at a low rate each further call would run unoptimized and from cold caches.
    */
-  fill(target: Target, from: number, to: number, timedOutPosition?: bigint): Failure | undefined
+  bindNext<Fallback>(onFailure: OnFailure<Fallback>): () => bigint | Fallback
+  bindNextString<Fallback>(onFailure: OnFailure<Fallback>): () => string | Fallback
+  /** Writes IDs to `target`, from the index `from` to just before `to`. It blocks when a tick is full. */
+  fill(target: Target, from: number, to: number): Failure | undefined
+  /**
+   * Like `fill`, but fails with `tick-full` instead of blocking. A caller that has waited a whole tick in vain passes
+   * that failure's position, and the engine then opens the next tick although the clock has not reached it.
+   */
+  tryFill(target: Target, from: number, to: number, timedOutPosition?: bigint): Failure | undefined
   /**
    * Forbids positions at or above `leaseCeiling`, and sequence numbers outside `ranges`. The ranges are sorted by tick,
    * none is empty, and they replace any earlier ones. Ticks before the first range are used in full.
@@ -104,6 +107,8 @@ export interface Failure {
   /** After `fill`, the index of the first ID that was not written. */
   readonly filled: number
 }
+
+export type OnFailure<Fallback> = (failure: Failure) => Fallback
 
 /** From `fromTick` until the next range, only the sequence numbers from `first` to just below `end` are used. */
 export interface SequenceRange {

@@ -7,7 +7,8 @@ import { isBytes } from '../support/check.js'
 import { monotonicMs } from '../support/clock.js'
 import { Backoff } from './backoff.js'
 import { selectWallClock } from './clock.js'
-import type { Counter, Engine, EngineOptions, Failure, SequenceRange, Target } from './engine.js'
+import type { Engine, EngineOptions, Failure, OnFailure, SequenceRange, Target } from './engine.js'
+import type { JsCounter } from './js-counter.js'
 import { SequenceRanges } from './ranges.js'
 import {
   joinPosition,
@@ -20,21 +21,6 @@ import {
   type Position,
 } from './step.js'
 
-/** The fields of a `JsCounter` that its engines work on. */
-export interface JsCounterState {
-  /** The next free position. */
-  tick: number
-  sequence: number
-  /** False while the counter waits to join a state folder. */
-  readonly isActive: boolean
-  /** Only positions below the mark may be issued. */
-  readonly mark: Position
-  /** Writes a new mark if the last one is too old or too low. Returns false if the counter's files have changed. */
-  ensureMark(nowMs: number, position: Position): boolean
-  /** Identifies the engine whose fast path is valid. Any other change to the counter or its mark resets this. */
-  fastPathOwner: symbol | undefined
-}
-
 /** Consecutive positions within one tick. */
 interface Run {
   readonly first: Position
@@ -43,6 +29,14 @@ interface Run {
   readonly room: number
   readonly nowMs: number
 }
+
+/** Whether the engine waits for a full tick, and the position on which a wait has timed out. */
+interface WaitMode {
+  readonly blocks: boolean
+  readonly timedOut: Position
+}
+
+const BLOCKING: WaitMode = { blocks: true, timedOut: NO_POSITION }
 
 const isSame = (a: Position, b: Position): boolean => a.tick === b.tick && a.sequence === b.sequence
 
@@ -63,7 +57,7 @@ function writeRun(view: DataView, count: number, stride: number, littleEndian: b
 }
 
 export class JsEngine implements Engine {
-  readonly counter: Counter & JsCounterState
+  readonly counter: JsCounter
   readonly options: EngineOptions
   readonly now: () => number
   /** Identifies this engine to its counter. A reference to the engine itself would keep it from being collected. */
@@ -85,7 +79,7 @@ export class JsEngine implements Engine {
    */
   readonly #fastPath = { nowMs: NaN, sequenceEnd: 0, tickEnd: 0, high: 0, low: 0, shift: 0, epoch: 0, tickUs: 0 }
 
-  constructor(counter: Counter & JsCounterState, options: EngineOptions, clock = selectWallClock(options.tickUs)) {
+  constructor(counter: JsCounter, options: EngineOptions, clock = selectWallClock(options.tickUs)) {
     this.counter = counter
     this.options = options
     this.now = clock
@@ -101,11 +95,58 @@ export class JsEngine implements Engine {
     this.#nodeLow = Number(BigInt.asIntN(32, options.nodeBits))
   }
 
+  bindNext<Fallback>(onFailure: OnFailure<Fallback>): () => bigint | Fallback {
+    const { stats } = this.counter
+    return () => {
+      const id = this.#next()
+      if (typeof id !== 'bigint') return onFailure(id)
+      stats.generated++
+      return id
+    }
+  }
+
+  bindNextString<Fallback>(onFailure: OnFailure<Fallback>): () => string | Fallback {
+    const nextId = this.bindNext(onFailure)
+    return () => {
+      const id = nextId()
+      // An ID is also left in `halves`.
+      return typeof id === 'bigint' ? toDecimal(halves[HIGH]!, halves[LOW]!) : id
+    }
+  }
+
+  fill(target: Target, from: number, to: number): Failure | undefined {
+    return this.#fill(target, from, to, BLOCKING)
+  }
+
+  tryFill(target: Target, from: number, to: number, timedOutPosition?: bigint): Failure | undefined {
+    const timedOut = timedOutPosition ? splitPosition(timedOutPosition, this.options.sequenceBits) : NO_POSITION
+    return this.#fill(target, from, to, { blocks: false, timedOut })
+  }
+
+  setCeiling(leaseCeiling: bigint, ranges: readonly SequenceRange[] = []): void {
+    this.#ranges.list = ranges
+    this.counter.fastPathOwner = undefined
+    this.#leaseCeiling = splitPosition(leaseCeiling, this.options.sequenceBits)
+  }
+
+  #fill(target: Target, from: number, to: number, waitMode: WaitMode): Failure | undefined {
+    for (let filled = from; filled < to;) {
+      const run = this.#reserve(to - filled, this.now(), waitMode)
+      if ('reason' in run) return { ...run, filled }
+      const view = new DataView(target.buffer, target.byteOffset + filled * 8, run.count * 8)
+      this.#compose(run.first.tick, run.first.sequence)
+      writeRun(view, run.count, this.#perSequence, LITTLE_ENDIAN && !isBytes(target))
+      filled += run.count
+      this.counter.stats.generated += run.count
+    }
+    return undefined
+  }
+
   /**
    * Opening a new tick is written out here on purpose. At a server's request rate it happens on many calls, but too
    * rarely for V8 to optimize a separate function soon, and an unoptimized one costs more than the rest of the call.
    */
-  next(): bigint | Failure {
+  #next(): bigint | Failure {
     const nowMs = this.now()
     const counter = this.counter
     const fastPath = this.#fastPath
@@ -129,32 +170,8 @@ export class JsEngine implements Engine {
     return whole[0]!
   }
 
-  nextString(): string | Failure {
-    const id = this.next()
-    // `next` leaves its ID in `halves`.
-    return typeof id === 'bigint' ? toDecimal(halves[HIGH]!, halves[LOW]!) : id
-  }
-
-  fill(target: Target, from: number, to: number, timedOutPosition?: bigint): Failure | undefined {
-    for (let filled = from; filled < to;) {
-      const run = this.#reserve(to - filled, this.now(), timedOutPosition)
-      if ('reason' in run) return { ...run, filled }
-      const view = new DataView(target.buffer, target.byteOffset + filled * 8, run.count * 8)
-      this.#compose(run.first.tick, run.first.sequence)
-      writeRun(view, run.count, this.#perSequence, LITTLE_ENDIAN && !isBytes(target))
-      filled += run.count
-    }
-    return undefined
-  }
-
-  setCeiling(leaseCeiling: bigint, ranges: readonly SequenceRange[] = []): void {
-    this.#ranges.list = ranges
-    this.counter.fastPathOwner = undefined
-    this.#leaseCeiling = splitPosition(leaseCeiling, this.options.sequenceBits)
-  }
-
   #nextSlow(nowMs: number): bigint | Failure {
-    const run = this.#reserve(1, nowMs, undefined)
+    const run = this.#reserve(1, nowMs, BLOCKING)
     if ('reason' in run) return run
     const { first, room } = run
     const counter = this.counter
@@ -190,18 +207,14 @@ export class JsEngine implements Engine {
   }
 
   /** Reserves between 1 and `maxCount` positions. It waits for the next tick if the options and the caller allow that. */
-  #reserve(maxCount: number, nowMs: number, callerTimedOutPosition: bigint | undefined): Run | Failure {
+  #reserve(maxCount: number, nowMs: number, { blocks, timedOut }: WaitMode): Run | Failure {
     const { options, counter } = this
-    const mayBlock = options.waitsWhenFull && callerTimedOutPosition === undefined
-    let timedOutPosition = callerTimedOutPosition
-      ? splitPosition(callerTimedOutPosition, options.sequenceBits)
-      : NO_POSITION
     for (let backoff: Backoff | undefined; ; nowMs = this.now()) {
       const next = skipExhaustedRange(this.#ranges, { tick: counter.tick, sequence: counter.sequence })
       if (roomBelow(this.#leaseCeiling, next) === 0) return this.#fail('lease-ceiling', next, nowMs)
       if (!counter.isActive) return this.#fail('not-joined', next, nowMs)
       const now = tickAt(nowMs, options)
-      const mayStartEarly = isSame(next, timedOutPosition) || this.#hasClockTickedWhileBehind(next, now)
+      const mayStartEarly = isSame(next, timedOut) || this.#hasClockTickedWhileBehind(next, now)
       const result = step(options, this.#ranges, this.#layoutEnd, next, now, mayStartEarly)
       if (typeof result !== 'string') return this.#advance(result, maxCount, nowMs)
       if (result !== 'tick-full') return this.#fail(result, next, nowMs)
@@ -209,11 +222,11 @@ export class JsEngine implements Engine {
       if (!isSame(next, this.#lastFull.next) || now.tick < this.#lastFull.clockTick) {
         this.#lastFull = { next, clockTick: now.tick }
       }
-      if (!mayBlock) return this.#fail(result, next, nowMs)
+      if (!blocks || !options.waitsWhenFull) return this.#fail(result, next, nowMs)
       const startMs = monotonicMs()
       if (!backoff) counter.stats.waits++
       backoff ??= new Backoff(options.tickUs, now.offsetUs, options.cooldownUs, maxCount > 1)
-      if (!backoff.pause(now.offsetUs)) timedOutPosition = next
+      if (!backoff.pause(now.offsetUs)) timedOut = next
       counter.stats.waitedMs += monotonicMs() - startMs
     }
   }

@@ -2,7 +2,7 @@
 
 import { toDecimal } from '../id/decimal.js'
 import { HIGH, LOW } from '../id/halves.js'
-import { requireAnswers, throwNoAnswer, type Binding, type FailureReport } from './binding.js'
+import { requireAnswers, throwNoAnswer, type Binding, type FailureReport, type HotCalls } from './binding.js'
 import type { CounterKey } from './counter-key.js'
 import {
   createStats,
@@ -10,6 +10,7 @@ import {
   type Engine,
   type EngineOptions,
   type Failure,
+  type OnFailure,
   type SequenceRange,
   type Target,
 } from './engine.js'
@@ -42,7 +43,7 @@ function toFailure(report: FailureReport | undefined, filled: number): Failure {
   return { ...(report ?? throwNoAnswer()), filled }
 }
 
-/** The classes are defined in here so that V8 can treat the mailbox and the native functions as constants. */
+/** The class is defined in here so that V8 can treat the mailbox and the native functions as constants. */
 export function createAddon(rawBinding: Binding): NativeAddon {
   const binding = requireAnswers(rawBinding)
   const mailbox = new BigUint64Array(new SharedArrayBuffer(24))
@@ -52,9 +53,18 @@ export function createAddon(rawBinding: Binding): NativeAddon {
   const counterFinalizer = new FinalizationRegistry(rawBinding.freeCounter)
   const engineFinalizer = new FinalizationRegistry(rawBinding.freeEngine)
 
+  /** Only `fillWith` accepts a custom clock. */
+  function nextOnClock(clock: () => number): FailureReport | undefined {
+    numbers[FROM] = 0
+    numbers[TO] = 1
+    return fillWith(mailbox, undefined, clock)
+  }
+
   class NativeEngine implements Engine {
     readonly #handle: number = 0
     readonly #customClock: (() => number) | undefined
+    /** The native call that puts one ID into the mailbox. */
+    readonly #next: HotCalls['next']
     readonly counter: Counter
     readonly options: EngineOptions
     readonly now: () => number
@@ -62,28 +72,43 @@ export function createAddon(rawBinding: Binding): NativeAddon {
     constructor(handle: number, counter: Counter, options: EngineOptions, clock: (() => number) | undefined) {
       this.#handle = handle
       this.#customClock = clock
+      this.#next = clock ? () => nextOnClock(clock) : next
       this.counter = counter
       this.options = options
       this.now = clock ?? binding.now
       engineFinalizer.register(this, handle)
     }
 
-    next(): bigint | Failure {
-      numbers[HANDLE] = this.#handle
-      numbers[WRITTEN] = 0
-      const report = next()
-      return numbers[WRITTEN] ? mailbox[0]! : toFailure(report, 0)
+    bindNext<Fallback>(onFailure: OnFailure<Fallback>): () => bigint | Fallback {
+      const [handle, callNext, stats] = [this.#handle, this.#next, this.counter.stats]
+      return () => {
+        numbers[HANDLE] = handle
+        numbers[WRITTEN] = 0
+        const report = callNext()
+        if (!numbers[WRITTEN]) return onFailure(toFailure(report, 0))
+        stats.generated++
+        return mailbox[0]!
+      }
     }
 
-    nextString(): string | Failure {
-      numbers[HANDLE] = this.#handle
-      numbers[WRITTEN] = 0
-      const report = next()
-      return numbers[WRITTEN] ? toDecimal(halves[HIGH]!, halves[LOW]!) : toFailure(report, 0)
+    bindNextString<Fallback>(onFailure: OnFailure<Fallback>): () => string | Fallback {
+      const nextId = this.bindNext(onFailure)
+      return () => {
+        const id = nextId()
+        return typeof id === 'bigint' ? toDecimal(halves[HIGH]!, halves[LOW]!) : id
+      }
+    }
+
+    fill(target: Target, from: number, to: number): Failure | undefined {
+      return this.#fill(target, from, to, undefined)
+    }
+
+    tryFill(target: Target, from: number, to: number, timedOutPosition = 0n): Failure | undefined {
+      return this.#fill(target, from, to, timedOutPosition)
     }
 
     /** Makes one native call for each tick, because a worker can be terminated only while it runs JavaScript. */
-    fill(target: Target, from: number, to: number, timedOutPosition?: bigint): Failure | undefined {
+    #fill(target: Target, from: number, to: number, timedOutPosition: bigint | undefined): Failure | undefined {
       const clock = this.#customClock
       for (let filled = from; filled < to; filled += numbers[WRITTEN]) {
         numbers[HANDLE] = this.#handle
@@ -93,24 +118,13 @@ export function createAddon(rawBinding: Binding): NativeAddon {
         const report =
           timedOutPosition === undefined && !clock ? fill(target) : fillWith(target, timedOutPosition, clock)
         if (!numbers[WRITTEN]) return toFailure(report, filled)
+        this.counter.stats.generated += numbers[WRITTEN]
       }
       return undefined
     }
 
     setCeiling(leaseCeiling: bigint, ranges: readonly SequenceRange[] = []): void {
       binding.setCeiling(this.#handle, leaseCeiling, ranges)
-    }
-  }
-
-  /** Only `fillWith` accepts a custom clock. This subclass keeps the test for such a clock out of the usual `next`. */
-  class CustomClockEngine extends NativeEngine {
-    override next(): bigint | Failure {
-      return this.fill(mailbox, 0, 1) ?? mailbox[0]!
-    }
-
-    override nextString(): string | Failure {
-      const id = this.next()
-      return typeof id === 'bigint' ? id.toString() : id
     }
   }
 
@@ -129,7 +143,7 @@ export function createAddon(rawBinding: Binding): NativeAddon {
       advanceTo: (position) => binding.advanceCounter(handle, position),
       createEngine(options, clock) {
         const engineHandle = binding.openEngine(handle, options, createSeed(options))
-        return new (clock ? CustomClockEngine : NativeEngine)(engineHandle, counter, options, clock)
+        return new NativeEngine(engineHandle, counter, options, clock)
       },
       map: (path, header, claimPath) => binding.mapCounter(handle, path, header, claimPath),
       resume: () => binding.resumeCounter(handle),

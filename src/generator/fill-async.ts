@@ -3,7 +3,6 @@ import type { Engine, Failure } from '../engine/engine.js'
 import { tickAt } from '../id/time.js'
 import { monotonicMs } from '../support/clock.js'
 import { pause } from '../support/timers.js'
-import { fillOnce } from './retry.js'
 
 /** The most IDs that are written between two turns of the event loop. */
 const SLICE = 32_768
@@ -31,7 +30,7 @@ export async function fillAsync(
     const hasTimedOut =
       lastFull.position !== 0n && (monotonicMs() - lastFull.atMs) * 1000 > getWaitTimeoutUs(options.tickUs)
     const to = Math.min(sliceEnd, count)
-    const failure = fillOnce(engine, target, filled, to, hasTimedOut ? lastFull.position : 0n)
+    const failure = engine.tryFill(target, filled, to, hasTimedOut ? lastFull.position : undefined)
     filled = failure?.filled ?? to
 
     let waitMs = 0

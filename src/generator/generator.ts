@@ -15,7 +15,7 @@ import { fillAsync } from './fill-async.js'
 import { allocate, selectAddon } from './host.js'
 import { openEngine } from './open-engine.js'
 import { resolveSettings, type GeneratorOptions, type GeneratorSettings } from './options.js'
-import { fillWithRetries, retry } from './retry.js'
+import { fillWithRetries, recover } from './retry.js'
 
 /** IDs as bytes: eight each, big-endian, ascending. A `Buffer` in Node, and a `Uint8Array` on the web. */
 export type Batch = typeof globalThis extends { Buffer: { alloc(size: number): infer Bytes } } ? Bytes : Uint8Array
@@ -74,8 +74,6 @@ export interface IdGenerator<Field extends string = string> extends Iterable<big
 /** This many strings take about 50 MB of heap. Running out of heap would end the process instead of throwing. */
 export const MAX_STRINGS = 2 ** 20
 
-const next = (engine: Engine): bigint | Failure => engine.next()
-const nextString = (engine: Engine): string | Failure => engine.nextString()
 const allocateBatch = (count: number): Batch => allocate(checkInteger('count', count, 0, MAX_BATCH) * 8) as Batch
 
 /** Validates an options object that may have only a `signal`, and returns that. */
@@ -95,6 +93,22 @@ function getStats({ counter, options, now }: Engine): Stats {
   return { ...counter.getTotalStats(), aheadMs: Math.max(aheadMs, 0) }
 }
 
+type SingleCalls = Pick<IdGenerator, 'generate' | 'generateString' | 'tryGenerate'>
+
+function bindSingleCalls(engine: Engine, fail: (failure: Failure) => never): SingleCalls {
+  const calls: SingleCalls = {
+    generate: engine.bindNext((failure) => (recover(engine, failure) ? calls.generate() : fail(failure))),
+    generateString: engine.bindNextString((failure) =>
+      recover(engine, failure) ? calls.generateString() : fail(failure),
+    ),
+    tryGenerate: engine.bindNext((failure) => {
+      if (recover(engine, failure)) return calls.tryGenerate()
+      return failure.reason === 'lease-ceiling' ? fail(failure) : undefined
+    }),
+  }
+  return calls
+}
+
 /**
  * Builds a generator's public methods on an engine. A lease passes `getCeilingError` to explain the failure
  * `lease-ceiling`, and calls `setEngine` when it moves to another node.
@@ -105,13 +119,13 @@ export function createMethods(
   getCeilingError?: () => GraupelError,
 ): { methods: Omit<IdGenerator<string>, 'node'>; setEngine: (engine: Engine) => void } {
   const plan = getBitPlan(settings.layout)
-  let { stats } = engine.counter
+  let calls = bindSingleCalls(engine, fail)
   const layoutEnd = !settings.clock && describeNearEnd(settings.layout, engine.now())
   if (layoutEnd) warnOnce('GRAUPEL_LAYOUT_END', layoutEnd)
 
   function setEngine(replacement: Engine): void {
     engine = replacement
-    stats = replacement.counter.stats
+    calls = bindSingleCalls(engine, fail)
   }
 
   function fail(failure: Failure): never {
@@ -119,40 +133,21 @@ export function createMethods(
     throw toError(failure, engine.options, settings)
   }
 
-  function retryOrThrow<Id extends bigint | string>(failure: Failure, call: (engine: Engine) => Id | Failure): Id {
-    const result = retry(engine, failure, call)
-    return typeof result === 'object' ? fail(result) : result
-  }
-
-  // At a low rate this runs unoptimized and from cold caches, so it calls nothing but the engine.
-  function generate(): bigint {
-    let id = engine.next()
-    if (typeof id !== 'bigint') id = retryOrThrow(id, next)
-    stats.generated++
-    return id
+  // Only a lease needs this extra call, because its engine can be replaced.
+  const currentCalls: SingleCalls = {
+    generate: () => calls.generate(),
+    generateString: () => calls.generateString(),
+    tryGenerate: () => calls.tryGenerate(),
   }
 
   const methods: Omit<IdGenerator<string>, 'node'> = {
     layout: settings.layout,
     engine: engine.counter.engineName,
-    generate,
-    generateString() {
-      let id = engine.nextString()
-      if (typeof id !== 'string') id = retryOrThrow(id, nextString)
-      stats.generated++
-      return id
-    },
+    ...(getCeilingError ? currentCalls : calls),
     generateStrings(count) {
       const ids = new BigUint64Array(checkInteger('count', count, 0, MAX_STRINGS))
       const failure = fillWithRetries(engine, ids, count)
       return failure ? fail(failure) : toDecimals(ids)
-    },
-    tryGenerate() {
-      let result = engine.next()
-      if (typeof result === 'object') result = retry(engine, result, next)
-      if (typeof result === 'object') return result.reason === 'lease-ceiling' ? fail(result) : undefined
-      stats.generated++
-      return result
     },
     generateBatch(count) {
       const batch = allocateBatch(count)
@@ -174,7 +169,7 @@ export function createMethods(
     decode: (id) => decodeWithPlan(plan, id),
     stats: () => getStats(engine),
     *[Symbol.iterator]() {
-      for (;;) yield generate()
+      for (;;) yield calls.generate()
     },
   }
   return { methods, setEngine }
