@@ -74,3 +74,27 @@ test('troubleshooting.md has an entry for each error and warning code, and no ot
   const warnings = source.match(/(?<=(warnOnce\(|warnOrThrow\(\s*[\w.()]+,|code:)\s*')GRAUPEL_\w+/g)
   t.deepEqual(headingsOf('guides/troubleshooting.md').sort(), [...new Set([...errors, ...warnings])].sort())
 })
+
+/** These mistakes are refused before the URL is read. */
+const LEASE_URL = { GRAUPEL_LEASE_URL: 'unused' }
+
+for (const [mistake, env, code = 'generate()'] of [
+  ['no node', { GRAUPEL_NODE: undefined }],
+  ['a node that all instances share', { K_SERVICE: 'orders' }],
+  ['a lease URL without graupel/register', { ...LEASE_URL, GRAUPEL_NODE: undefined }],
+  ['a node beside a lease URL', LEASE_URL],
+  ['a node beside graupel/register', LEASE_URL, "await import('graupel/register')"],
+  ['a generator without a layout', { GRAUPEL_EPOCH: '2024-01-01' }, 'createGenerator()'],
+  ['a node with two state folders', {}, "generate(); createGenerator({ stateDir: 'other' })"],
+]) {
+  test(`a search of troubleshooting.md finds the first words of the error for ${mistake}`, async (t) => {
+    const project = projectWithPackage({
+      'app.mjs': `import { createGenerator, generate } from 'graupel'
+        try { ${code} } catch (error) { console.log(error.message) }`,
+    })
+    const settings = { NODE_ENV: 'production', GRAUPEL_STATE_DIR: tempDir(), ...env }
+    const { stdout } = await run(project, [process.execPath, 'app.mjs'], settings)
+    const [firstWords] = /^(\S+ ){3}\w+/.exec(stdout)
+    t.true(readFileSync(join(ROOT, 'docs/guides/troubleshooting.md'), 'utf8').includes(firstWords), firstWords)
+  })
+}
