@@ -192,15 +192,18 @@ function measureTable(header: string[], rows: [string, Job[]][], addColumns = (c
   return cells.length > 0 ? `\n\n${formatTable(header, cells)}` : ''
 }
 
-const report =
+const comparisons =
   describeRun('npm run bench:conversions') +
   measureTable(
     ['ns per ID, compared', 'graupel', 'The other', 'Cost as a multiple'],
     createComparisonRows(),
     (costs) => [...costs, costs[0]! / costs[1]!],
-  ) +
+  )
+// These tables are for whoever changes a conversion, so they are not published.
+const details =
   measureTable(['ns per ID of an ID type', 'Decimal', '`base62`', 'Secret'], createIdTypeRows()) +
   measureTable(['ns per ID in an encoding', '`encode`', '`parse`'], createEncodingRows()) +
   measureTable(['Other conversions', 'ns per ID'], createValueRows())
-if (filter) console.log(report)
-else publish('conversions', report)
+if (filter) console.log(comparisons)
+else publish('conversions', comparisons)
+console.log(details)

@@ -146,15 +146,20 @@ export function publish(marker: string, text: string): void {
   spawnSync(process.execPath, ['node_modules/prettier/bin/prettier.cjs', '--write', page])
 }
 
+/** The chart shows these rates, which lie between two rows of the table. */
+const CHART_ONLY_PACES = [10_000, 20_000]
+
 export function formatReport(results: Results): string {
   const { newerNode } = results
+  // A batch of 500 lies between two other rows too.
+  const { batch500: _, ...costs } = results.costs
   return [
     describeRun('npm run bench'),
     "### At a server's rate",
     "This is the mean cost of `generate()` in ns. A bold ratio is the fastest peer's cost over ours, so above 1 is faster.",
-    formatPaceTable(results.paced),
+    formatPaceTable(results.paced.filter(({ perSecond }) => !CHART_ONLY_PACES.includes(perSecond))),
     '### In bursts',
-    formatCostTable(results.costs),
+    formatCostTable(costs),
     ...(newerNode ? [`On Node ${newerNode.version}:`, formatCostTable(newerNode.costs)] : []),
     '### An HTTP server',
     'These are requests per second. Each response has new IDs as JSON strings.',

@@ -156,10 +156,7 @@ publish(
     describeRun('npm run bench:sql'),
     `PostgreSQL ${version} and pgbench share the machine, with \`synchronous_commit\` off. Each rate is the median of ${rounds} rounds of a second, and the ratio compares it with the rate of \`gen_random_uuid()\`. The last row leaves out the pauses between its statements.`,
     formatTable(['Rows inserted a second', ...titles], rateRows),
-    formatTable(
-      ["The primary key's index, in bytes a row", ...titles],
-      [await measureSizeRow(0), await measureSizeRow(1)],
-    ),
+    formatTable(["The primary key's index, in bytes a row", ...titles], [await measureSizeRow(1)]),
   ].join('\n\n'),
 )
 // This comparison is for whoever changes the function, so it is not published.
