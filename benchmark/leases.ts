@@ -1,5 +1,5 @@
 // npm run bench:leases: measures how long 1,023 concurrent clients take to acquire leases on each real store, and the
-// steady load that their renewals cause.
+// steady load that their renewals cause. The result is for whoever changes a store, so it is only printed.
 
 import { setTimeout as delay } from 'node:timers/promises'
 import { leaseGenerator, mysqlStore, postgresStore, redisStore, type LeaseStore } from 'graupel/lease'
@@ -8,7 +8,7 @@ import { createPool, type RowDataPacket } from 'mysql2/promise'
 import { Pool } from 'pg'
 import { startMariaDb } from '../__test__/servers/mysql-servers.js'
 import { startPostgres, startRedis } from '../__test__/servers/servers.js'
-import { formatNumber, describeRun, publish, formatTable } from './report.js'
+import { formatNumber, describeRun, formatTable } from './report.js'
 
 const CLIENT_COUNT = 1023
 /** The clients share one pool, so a request can queue for longer than the default timeout. */
@@ -73,4 +73,4 @@ await mysql.end()
 await mariadb.crash()
 
 const header = ['Store', 'Different nodes', 'Until all hold one', 'Renewals a second', 'Server time in calls']
-publish('leases', `${describeRun('npm run bench:leases')}\n\n${formatTable(header, [onRedis, onPostgres, onMariaDb])}`)
+console.log(`${describeRun('npm run bench:leases')}\n\n${formatTable(header, [onRedis, onPostgres, onMariaDb])}`)

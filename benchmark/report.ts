@@ -146,13 +146,20 @@ export function publish(marker: string, text: string): void {
   spawnSync(process.execPath, ['node_modules/prettier/bin/prettier.cjs', '--write', page])
 }
 
+function describeNewerNode({ version, costs }: NonNullable<Results['newerNode']>): string {
+  const ratios = (Object.entries(costs) as [JobName, Costs][]).map(
+    ([job, each]) => `${formatNumber(each[findFastestPeer(each)!]! / each[NATIVE]!)}× for ${jobs[job].title}`,
+  )
+  return `On Node ${version}, the native engine's ratios are ${new Intl.ListFormat('en').format(ratios)}.`
+}
+
 /** The chart shows these rates, which lie between two rows of the table. */
 const CHART_ONLY_PACES = [10_000, 20_000]
 
 export function formatReport(results: Results): string {
   const { newerNode } = results
-  // A batch of 500 lies between two other rows too.
-  const { batch500: _, ...costs } = results.costs
+  // The smaller batches cost about as much for each ID as the batch of 2,000.
+  const { batch100: _100, batch500: _500, ...costs } = results.costs
   return [
     describeRun('npm run bench'),
     "### At a server's rate",
@@ -160,7 +167,7 @@ export function formatReport(results: Results): string {
     formatPaceTable(results.paced.filter(({ perSecond }) => !CHART_ONLY_PACES.includes(perSecond))),
     '### In bursts',
     formatCostTable(costs),
-    ...(newerNode ? [`On Node ${newerNode.version}:`, formatCostTable(newerNode.costs)] : []),
+    ...(newerNode ? [describeNewerNode(newerNode)] : []),
     '### An HTTP server',
     'These are requests per second. Each response has new IDs as JSON strings.',
     formatRequestTable(results),
