@@ -186,19 +186,16 @@ function createComparisonRows(): [string, Job[]][] {
 
 const [filter = ''] = process.argv.slice(2)
 
-function measureTable(header: string[], rows: [string, Job[]][], addColumns = (costs: number[]) => costs): string {
+function measureTable(header: string[], rows: [string, Job[]][], toColumns = (costs: number[]) => costs): string {
   const selected = rows.filter(([name]) => name.includes(filter))
-  const cells = selected.map(([name, jobs]) => [name, ...addColumns(measure(jobs)).map(formatNumber)])
+  const cells = selected.map(([name, jobs]) => [name, ...toColumns(measure(jobs)).map(formatNumber)])
   return cells.length > 0 ? `\n\n${formatTable(header, cells)}` : ''
 }
 
+const COMPARISON_HEADER = ['Our conversion, compared', 'Our ns per ID', "Our cost over the other's"]
 const comparisons =
   describeRun('npm run bench:conversions') +
-  measureTable(
-    ['ns per ID, compared', 'graupel', 'The other', 'Cost as a multiple'],
-    createComparisonRows(),
-    (costs) => [...costs, costs[0]! / costs[1]!],
-  )
+  measureTable(COMPARISON_HEADER, createComparisonRows(), ([ours, other]) => [ours!, ours! / other!])
 // These tables are for whoever changes a conversion, so they are not published.
 const details =
   measureTable(['ns per ID of an ID type', 'Decimal', '`base62`', 'Secret'], createIdTypeRows()) +

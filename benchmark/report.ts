@@ -78,13 +78,9 @@ export function formatPaceTable(paced: PacedCosts[]): string {
   const rows = paced.map(({ perSecond, mean, nativeP99 }) => {
     // At a slower pace there are too few samples for a 99th percentile.
     const tail = perSecond < 50 ? '' : formatNumber(nativeP99)
-    const share = `${Number(((mean[NATIVE]! * perSecond) / 1e7).toPrecision(2))}%`
-    return [formatNumber(perSecond), ...formatComparison(mean), share, tail]
+    return [formatNumber(perSecond), ...formatComparison(mean), tail]
   })
-  return formatTable(
-    ['IDs a second', ...COMPARISON_HEADER, "graupel's share of a core", "graupel's 99th percentile"],
-    rows,
-  )
+  return formatTable(['IDs a second', ...COMPARISON_HEADER, "graupel's 99th percentile"], rows)
 }
 
 function formatRequestTable({ requests }: Results): string {
