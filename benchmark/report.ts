@@ -78,13 +78,9 @@ export function formatPaceTable(paced: PacedCosts[]): string {
   const rows = paced.map(({ perSecond, mean, nativeP99 }) => {
     // At a slower pace there are too few samples for a 99th percentile.
     const tail = perSecond < 50 ? '' : formatNumber(nativeP99)
-    const share = `${Number(((mean[NATIVE]! * perSecond) / 1e7).toPrecision(2))}%`
-    return [formatNumber(perSecond), ...formatComparison(mean), share, tail]
+    return [formatNumber(perSecond), ...formatComparison(mean), tail]
   })
-  return formatTable(
-    ['IDs a second', ...COMPARISON_HEADER, "graupel's share of a core", "graupel's 99th percentile"],
-    rows,
-  )
+  return formatTable(['IDs a second', ...COMPARISON_HEADER, "graupel's 99th percentile"], rows)
 }
 
 function formatRequestTable({ requests }: Results): string {
@@ -146,16 +142,28 @@ export function publish(marker: string, text: string): void {
   spawnSync(process.execPath, ['node_modules/prettier/bin/prettier.cjs', '--write', page])
 }
 
+function describeNewerNode({ version, costs }: NonNullable<Results['newerNode']>): string {
+  const ratios = (Object.entries(costs) as [JobName, Costs][]).map(
+    ([job, each]) => `${formatNumber(each[findFastestPeer(each)!]! / each[NATIVE]!)}× for ${jobs[job].title}`,
+  )
+  return `On Node ${version}, the native engine's ratios are ${new Intl.ListFormat('en').format(ratios)}.`
+}
+
+/** The chart shows these rates, which lie between two rows of the table. */
+const CHART_ONLY_PACES = [10_000, 20_000]
+
 export function formatReport(results: Results): string {
   const { newerNode } = results
+  // The smaller batches cost about as much for each ID as the batch of 2,000.
+  const { batch100: _100, batch500: _500, ...costs } = results.costs
   return [
     describeRun('npm run bench'),
     "### At a server's rate",
     "This is the mean cost of `generate()` in ns. A bold ratio is the fastest peer's cost over ours, so above 1 is faster.",
-    formatPaceTable(results.paced),
+    formatPaceTable(results.paced.filter(({ perSecond }) => !CHART_ONLY_PACES.includes(perSecond))),
     '### In bursts',
-    formatCostTable(results.costs),
-    ...(newerNode ? [`On Node ${newerNode.version}:`, formatCostTable(newerNode.costs)] : []),
+    formatCostTable(costs),
+    ...(newerNode ? [describeNewerNode(newerNode)] : []),
     '### An HTTP server',
     'These are requests per second. Each response has new IDs as JSON strings.',
     formatRequestTable(results),
