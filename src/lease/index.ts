@@ -2,7 +2,7 @@
 
 import { timeOutOfRange } from '../id/compose.js'
 import { isTickInLayout } from '../engine/engine.js'
-import { createMethods, getSignal, type IdGenerator } from '../generator/generator.js'
+import { getSignal, type IdGenerator } from '../generator/generator.js'
 import { getBitPlan } from '../id/layout.js'
 import { StoreClient } from './store-client.js'
 import { Lease } from './lease.js'
@@ -43,23 +43,6 @@ export interface LeasedGenerator<Field extends string = string> extends IdGenera
   readonly close: () => Promise<void>
 }
 
-/** Keeps the getters on a prototype. As own properties, they would slow down every method call on the generator. */
-class LeaseView {
-  readonly #lease: Lease
-
-  constructor(lease: Lease) {
-    this.#lease = lease
-  }
-
-  get node(): number {
-    return this.#lease.node
-  }
-
-  get status(): LeaseStatus {
-    return this.#lease.status
-  }
-}
-
 /**
  * Creates a generator that leases a node and a range of ticks from a store, and renews the lease in the background. The
  * generator never issues an ID outside that range, so uniqueness does not depend on timers or synchronized clocks.
@@ -83,9 +66,5 @@ export async function leaseGenerator(options: LeaseOptions<string>): Promise<Lea
     settings.disconnect?.()
     throw error
   })
-  const { methods, setEngine } = createMethods(settings.generator, leased.engine, () => lease.handleCeilingReached())
-  const lease: Lease = new Lease(settings, leased, setEngine)
-  const ready = async (readyOptions: ReadyOptions = {}): Promise<void> => lease.ready(getSignal(readyOptions))
-  const close = (): Promise<void> => lease.close()
-  return Object.freeze(Object.assign(new LeaseView(lease), methods, { ready, close, [Symbol.asyncDispose]: close }))
+  return Lease.start(settings, leased)
 }

@@ -1,4 +1,5 @@
 import type { Engine } from '../engine/engine.js'
+import { createMethods, getSignal } from '../generator/generator.js'
 import { formatTime, timeOfTick } from '../id/time.js'
 import { warnOnce } from '../support/environment.js'
 import { GraupelError, getErrorMessage } from '../support/errors.js'
@@ -31,20 +32,14 @@ const LATE_RENEWAL_EXPLANATION =
   'event loop is blocked or the clock jumps. A loop that never awaits prevents renewals and gets fewer IDs per tick ' +
   'after 3 s, so use generateBatchAsync to generate many IDs'
 
-function describeStopReason({ grant: { node }, refusal }: LeasedNode): string {
-  switch (refusal) {
-    case 'taken':
-      return `node ${node} is now leased to another holder`
-    case 'lost':
-      return `the lease on node ${node} expired, and cannot be renewed because the store may have lost data since the last renewal`
-    case 'unexplained':
-      return `the store has refused to renew the lease on node ${node}`
-    case undefined:
-      return `node ${node} was released because its counter on this machine is too far ahead of the clock`
-  }
+/** A user's callback or clock may throw or reject, and that must not stop the renewals or crash the process. */
+function runUserCode(action: () => unknown): void {
+  new Promise((resolve) => resolve(action())).catch((error) =>
+    warnOnce('GRAUPEL_CALLBACK', `a lease callback failed: ${getErrorMessage(error)}`),
+  )
 }
 
-/** Renews a generator's lease in the background, and switches the generator to another node if the lease is lost. */
+/** The generator that `leaseGenerator` returns. It renews its lease, and moves to another node if the lease is lost. */
 export class Lease {
   readonly #settings: LeaseSettings
   readonly #client: StoreClient
@@ -63,7 +58,14 @@ export class Lease {
   #expiryTimer: Timer | undefined
   #lastStatusKey: string
 
-  constructor(settings: LeaseSettings, leased: LeasedNode, setEngine: (engine: Engine) => void) {
+  /** The getters stay on the prototype. As own properties, they would slow down every method call on the generator. */
+  static start(settings: LeaseSettings, leased: LeasedNode) {
+    const { methods, setEngine } = createMethods(settings.generator, leased.engine, () => lease.#handleCeilingReached())
+    const lease: Lease = new Lease(settings, leased, setEngine)
+    return Object.freeze(Object.assign(lease, methods, { [Symbol.asyncDispose]: lease.close }))
+  }
+
+  private constructor(settings: LeaseSettings, leased: LeasedNode, setEngine: (engine: Engine) => void) {
     this.#settings = settings
     this.#client = new StoreClient(settings, 'background', this.#closeController.signal)
     this.#setEngine = setEngine
@@ -88,7 +90,8 @@ export class Lease {
     return { state, node: grant.node, expiresAt, error, location: grant.location, server }
   }
 
-  async ready(signal: AbortSignal | undefined): Promise<void> {
+  readonly ready = async (options = {}): Promise<void> => {
+    const signal = getSignal(options)
     signal?.throwIfAborted()
     if (this.#client.isStalled) this.#renewEarly()
     // This polls because the wait also ends when a slow clock catches up, and no event reports that.
@@ -100,15 +103,13 @@ export class Lease {
   }
 
   /** Called when the engine reaches the lease ceiling. Triggers a renewal and returns the error to throw. */
-  handleCeilingReached(): GraupelError {
+  #handleCeilingReached(): GraupelError {
     if (this.#closing) return closedError()
     const { node, expiresAt, error } = this.status
     this.#renewEarly()
-    const { stopped } = this.#current
-    const problem = stopped
-      ? describeStopReason(this.#current)
-      : `the lease on node ${node} only covers IDs before ${formatTime(expiresAt)}`
-    const reason = error?.message ?? (stopped ? undefined : LATE_RENEWAL_EXPLANATION)
+    const { stopReason } = this.#current
+    const problem = stopReason ?? `the lease on node ${node} only covers IDs before ${formatTime(expiresAt)}`
+    const reason = error?.message ?? (stopReason ? undefined : LATE_RENEWAL_EXPLANATION)
     return new GraupelError(
       'LEASE_EXPIRED',
       `${reason ? `${problem}: ${reason}` : problem}. The generator is requesting a new lease; await its ready() and try again`,
@@ -116,7 +117,7 @@ export class Lease {
     )
   }
 
-  close(): Promise<void> {
+  readonly close = (): Promise<void> => {
     if (this.#closing) return this.#closing
     clearTimeout(this.#renewalTimer)
     clearTimeout(this.#expiryTimer)
@@ -128,7 +129,7 @@ export class Lease {
 
   /** A failed release is reported but not retried, because the node becomes free anyway when its lease expires. */
   #release(leased: LeasedNode, client = this.#client): Promise<void> {
-    return client.release(leased.grant, leased.stop()).catch((error) => this.#notify(this.#settings.onError, error))
+    return client.release(leased.grant, leased.stop()).catch((error) => this.#reportError(error))
   }
 
   #scheduleRenewal(): void {
@@ -161,7 +162,10 @@ export class Lease {
       const expiresInMs = Math.min(this.status.expiresAt - this.#settings.now(), MAX_EXPIRY_TIMER_MS)
       this.#expiryTimer = startTimer(expiresInMs + 1, 'background', () => this.#reportStatusChange())
       // Renewing cannot help if another generator on this machine has moved the shared counter far past the ceiling.
-      if (this.#current.exhausted && this.#current.getClockError()) this.#current.stop()
+      if (this.#current.exhausted && this.#current.getClockError())
+        this.#current.stop(
+          `node ${this.node} was released because its counter on this machine is too far ahead of the clock`,
+        )
       if (!this.#current.stopped) await this.#current.renew(this.#client)
       if (this.#current.stopped && !this.#closing) await this.#replaceNode()
       this.#lastError = undefined
@@ -170,7 +174,7 @@ export class Lease {
       this.#failures++
       if (!this.#closing) {
         this.#lastError = error as Error
-        this.#notify(this.#settings.onError, this.#lastError)
+        this.#reportError(this.#lastError)
       }
     }
     if (this.#closing) return
@@ -183,7 +187,7 @@ export class Lease {
     const lost = this.#current
     if (this.#lastReleased !== lost) {
       this.#lastReleased = lost
-      if (lost.takenEarly) this.#notify(this.#settings.onError, takenEarlyError(this.node))
+      if (lost.takenEarly) this.#reportError(takenEarlyError(this.node))
       // The store may still have a record of this lease, whose ceiling would stop other processes from using the node.
       await this.#release(lost)
     }
@@ -195,23 +199,18 @@ export class Lease {
   }
 
   #reportStatusChange(): void {
-    this.#runUserCode(() => {
+    const { onStatus } = this.#settings
+    runUserCode(() => {
       const { status } = this
       const statusKey = `${status.state} ${status.node}`
       if (statusKey === this.#lastStatusKey) return
       this.#lastStatusKey = statusKey
-      this.#notify(this.#settings.onStatus, status)
+      return onStatus?.(status)
     })
   }
 
-  #notify<Value>(callback: ((value: Value) => unknown) | undefined, value: Value): void {
-    this.#runUserCode(() => callback?.(value))
-  }
-
-  /** A user's callback or clock may throw or reject, and that must not stop the renewals or crash the process. */
-  #runUserCode(action: () => unknown): void {
-    const warn = (error: unknown): void =>
-      warnOnce('GRAUPEL_CALLBACK', `a lease callback failed: ${getErrorMessage(error)}`)
-    new Promise((resolve) => resolve(action())).catch(warn)
+  #reportError(error: Error): void {
+    const { onError } = this.#settings
+    runUserCode(() => onError?.(error))
   }
 }

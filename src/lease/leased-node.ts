@@ -1,4 +1,4 @@
-import { getTick } from '../engine/counter-key.js'
+import { getTick, min, toPosition } from '../engine/counter-key.js'
 import type { Engine } from '../engine/engine.js'
 import { toError } from '../generator/errors.js'
 import { openEngine } from '../generator/open-engine.js'
@@ -10,6 +10,13 @@ import type { Allocation } from './split.js'
 import type { StoreClient } from './store-client.js'
 import type { Grant, Receipt } from './store.js'
 
+function describeRefusal(node: number, refused: Receipt['refused']): string {
+  if (refused === 'taken') return `node ${node} is now leased to another holder`
+  if (refused === 'lost')
+    return `the lease on node ${node} expired, and cannot be renewed because the store may have lost data since the last renewal`
+  return `the store has refused to renew the lease on node ${node}`
+}
+
 /** One leased node and its engine, which is restricted to the granted ticks and the allocated sequence ranges. */
 export class LeasedNode {
   readonly grant: Grant
@@ -18,7 +25,8 @@ export class LeasedNode {
   ceiling = 0
   /** The name of the server that last confirmed the lease. */
   server: string | undefined
-  refusal: Receipt['refused'] | 'unexplained'
+  /** Why the node was stopped, unless that was only to release it. */
+  stopReason: string | undefined
   /** Whether the store refused to renew the lease before it expired, which indicates data loss in the store. */
   takenEarly = false
   readonly #settings: LeaseSettings
@@ -84,8 +92,7 @@ export class LeasedNode {
       if (this.stopped) return
       if (!renewed) {
         this.takenEarly = !this.expired && monotonicMs() < this.#guaranteedUntil
-        this.refusal = refused ?? 'unexplained'
-        this.stop()
+        this.stop(describeRefusal(lease.node, refused))
         return
       }
       this.#guaranteedUntil = requestedAt + grantMs
@@ -98,8 +105,9 @@ export class LeasedNode {
   }
 
   /** Stops the engine permanently, and returns the lowest ceiling that is safe to record in the store. */
-  stop(): number {
+  stop(reason?: string): number {
     if (!this.stopped) {
+      this.stopReason = reason
       this.engine.setCeiling(0n)
       // Other generators on this machine may have moved a shared counter past this ceiling under their own leases.
       this.#stoppedAtTick = Math.max(Math.min(this.#firstUnusedTick, this.ceiling), this.grant.floor)
@@ -110,8 +118,6 @@ export class LeasedNode {
   }
 
   #toPosition(tick: number): bigint {
-    const { sequenceBits, layoutEnd } = this.engine.options
-    const position = BigInt(tick) << BigInt(sequenceBits)
-    return position < layoutEnd ? position : layoutEnd
+    return min(toPosition(tick, this.engine.options), this.engine.options.layoutEnd)
   }
 }
