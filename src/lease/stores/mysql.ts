@@ -6,13 +6,12 @@ import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
 import { checkObject } from '../../support/check.js'
 import { getErrorCode, invalidOption } from '../../support/errors.js'
 import { invalidClient, refuseKnownClients } from '../invalid-client.js'
-import { pickRandomNode, RECORD_VERSION, storeError, UNSUPPORTED_SERVER_REMEDY, type LeaseStore } from '../store.js'
+import { RECORD_VERSION, storeError, UNSUPPORTED_SERVER_REMEDY, type LeaseStore } from '../store.js'
 import {
   NAMESPACE_NODE,
   describePermissionFix,
   inTransactionError,
   sqlStore,
-  type LeaseTable,
   type Row,
   type SqlStoreOptions,
 } from './sql.js'
@@ -174,7 +173,7 @@ export function mysqlStore(pool: MysqlPool, options: MysqlStoreOptions = {}): Le
     return result.affectedRows > 0
   }
 
-  const leaseTable: LeaseTable = {
+  return sqlStore(options, {
     timeoutHint: TIMEOUT_HINT,
     isMissingTableError: (error) => getErrorCode(error) === 'ER_NO_SUCH_TABLE',
     async create() {
@@ -192,18 +191,14 @@ export function mysqlStore(pool: MysqlPool, options: MysqlStoreOptions = {}): Le
     insertNamespace: ({ namespace, layout }) => write(sql.insertRow, namespace, NAMESPACE_NODE, layout),
     updateNamespace: (namespace, { server, noticedAt, reach }, expectedNoticedAt) =>
       write(sql.updateNamespace, server, noticedAt, reach, namespace, expectedNoticedAt),
-    async acquire({ namespace, owner, ttlMs, nodes, start }, maxCeiling) {
-      const [first, last] = nodes
-      // The loop terminates, because each race that is lost to another process leaves one fewer free node.
-      for (let node = start; ; node = pickRandomNode(nodes)) {
-        const unavailable = new Set(
-          (await select(sql.selectUnavailable, namespace, first, last, maxCeiling)).map((row) => Number(row.node)),
-        )
-        if (unavailable.size > last - first) return undefined
-        while (unavailable.has(node)) node = node === last ? first : node + 1
-        await write(sql.insertRow, namespace, node, '')
-        if (await write(sql.acquire, owner, ttlMs, namespace, node, maxCeiling)) return node
-      }
+    async acquire({ namespace, owner, ttlMs, nodes: [first, last], start, maxFloor }) {
+      const rows = await select(sql.selectUnavailable, namespace, first, last, maxFloor)
+      const unavailable = new Set(rows.map((row) => Number(row.node)))
+      if (unavailable.size > last - first) return 'full'
+      let node = start
+      while (unavailable.has(node)) node = node === last ? first : node + 1
+      await write(sql.insertRow, namespace, node, '')
+      return (await write(sql.acquire, owner, ttlMs, namespace, node, maxFloor)) ? node : 'lost-race'
     },
     extend: ({ namespace, node, token, ttlMs, ceiling }) => write(sql.extend, ttlMs, ceiling, namespace, node, token),
     async restore({ namespace, node, token, ttlMs, ceiling }, confirmedAt) {
@@ -211,6 +206,5 @@ export function mysqlStore(pool: MysqlPool, options: MysqlStoreOptions = {}): Le
       await write(sql.restore, token, ttlMs, ceiling, namespace, node, confirmedAt)
     },
     release: ({ namespace, node, token, ceiling }) => write(sql.release, ceiling, namespace, node, token),
-  }
-  return sqlStore(leaseTable, options)
+  })
 }

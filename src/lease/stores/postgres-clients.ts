@@ -97,7 +97,7 @@ export function createQueryFunction(client: unknown): Query {
 }
 
 /** Checks whether an error has one of these SQLSTATE codes. Each client reports the code in a different property. */
-export function hasSqlState(error: unknown, states: readonly string[]): boolean {
+export function hasSqlState(error: unknown, ...states: string[]): boolean {
   const { code, errno, meta } = Object(error)
   const codes: unknown[] = [code, errno, meta?.code, meta?.driverAdapterError?.cause?.originalCode]
   return states.some((state) => codes.includes(state))

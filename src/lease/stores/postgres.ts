@@ -3,14 +3,13 @@
 
 import { checkObject } from '../../support/check.js'
 import { GraupelError, invalidOption } from '../../support/errors.js'
-import { pickRandomNode, RECORD_VERSION, storeError, UNSUPPORTED_SERVER_REMEDY, type LeaseStore } from '../store.js'
+import { RECORD_VERSION, storeError, UNSUPPORTED_SERVER_REMEDY, type LeaseStore } from '../store.js'
 import { hasSqlState, createQueryFunction, type PostgresClient } from './postgres-clients.js'
 import {
   NAMESPACE_NODE,
   describePermissionFix,
   inTransactionError,
   sqlStore,
-  type LeaseTable,
   type Row,
   type SqlStoreOptions,
 } from './sql.js'
@@ -23,9 +22,9 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
   readonly schema?: string | undefined
 }
 
-const UNDEFINED_TABLE = ['42P01']
+const UNDEFINED_TABLE = '42P01'
 /** A conflicting write fails with this code if the default isolation level is stricter than READ COMMITTED. */
-const SERIALIZATION_FAILURE = ['40001']
+const SERIALIZATION_FAILURE = '40001'
 const MAX_ATTEMPTS = 200
 /** The key of an advisory lock. It is the word "graupel" in ASCII. */
 const CREATE_LOCK = '29117685508892012'
@@ -33,29 +32,25 @@ const CREATE_LOCK = '29117685508892012'
 const TIMEOUT_HINT =
   'If the pool is full of slow queries or a connection is unresponsive, give the lease store a dedicated pool with ' +
   'a query_timeout, as shown in docs/guides/leases.md'
+const READ_ONLY_REMEDY =
+  'The client is connected to a server that rejects writes, which can happen after a failover, and must ' +
+  'reconnect. A pg pool reconnects automatically. For postgres.js, set target_session_attrs and max_lifetime, ' +
+  'as shown in docs/guides/leases.md'
+
+const describeKeyFix = (table: string): string =>
+  `The table has no primary key. If no restore is in progress, fix it with: DELETE FROM ${table} a USING ${table} b ` +
+  'WHERE (a.namespace, a.node) = (b.namespace, b.node) AND (a.ceiling, a.ctid) < (b.ceiling, b.ctid); ' +
+  `ALTER TABLE ${table} ADD PRIMARY KEY (namespace, node)`
 
 /** Returns the remedy for an error that persists until the configuration changes. */
 function findRemedy(error: unknown, table: string): string | undefined {
-  const remedies: [states: string[], remedy: string][] = [
-    [
-      ['25006'],
-      'The client is connected to a server that rejects writes, which can happen after a failover, and must ' +
-        'reconnect. A pg pool reconnects automatically. For postgres.js, set target_session_attrs and max_lifetime, ' +
-        'as shown in docs/guides/leases.md',
-    ],
-    // Every INSERT names the primary key, so that it fails instead of adding a row to a table that has no key.
-    [
-      ['42P10'],
-      `The table has no primary key. If no restore is in progress, fix it with: DELETE FROM ${table} a USING ${table} b ` +
-        'WHERE (a.namespace, a.node) = (b.namespace, b.node) AND (a.ceiling, a.ctid) < (b.ceiling, b.ctid); ' +
-        `ALTER TABLE ${table} ADD PRIMARY KEY (namespace, node)`,
-    ],
-    [['42501'], `${describePermissionFix(table)}. The user also needs USAGE on the schema`],
-    [['3F000'], 'Create the schema, and grant this role USAGE on it'],
-    // An undefined function, an unsupported feature or a syntax error means that the server only resembles PostgreSQL.
-    [['42883', '0A000', '42601'], UNSUPPORTED_SERVER_REMEDY],
-  ]
-  return remedies.find(([states]) => hasSqlState(error, states))?.[1]
+  if (hasSqlState(error, '25006')) return READ_ONLY_REMEDY
+  // Every INSERT names the primary key, so that it fails instead of adding a row to a table that has no key.
+  if (hasSqlState(error, '42P10')) return describeKeyFix(table)
+  if (hasSqlState(error, '42501')) return `${describePermissionFix(table)}. The user also needs USAGE on the schema`
+  if (hasSqlState(error, '3F000')) return 'Create the schema, and grant this role USAGE on it'
+  // An undefined function, an unsupported feature or a syntax error means that the server only resembles PostgreSQL.
+  return hasSqlState(error, '42883', '0A000', '42601') ? UNSUPPORTED_SERVER_REMEDY : undefined
 }
 
 const EXPIRY = `clock_timestamp() + $4::bigint * interval '1 millisecond'`
@@ -185,7 +180,7 @@ export function postgresStore(pool: PostgresClient, options: PostgresStoreOption
     return queryFirstRow(buildStatements(found ?? given)[name], values)
   }
 
-  const leaseTable: LeaseTable = {
+  return sqlStore(options, {
     timeoutHint: TIMEOUT_HINT,
     isMissingTableError: (error) => hasSqlState(error, UNDEFINED_TABLE),
     create: () => queryFirstRow(create),
@@ -197,17 +192,14 @@ export function postgresStore(pool: PostgresClient, options: PostgresStoreOption
     insertNamespace: ({ namespace, layout }) => run('insertNamespace', namespace, layout),
     updateNamespace: (namespace, { server, noticedAt, reach }, expectedNoticedAt) =>
       run('updateNamespace', namespace, server, noticedAt, reach, expectedNoticedAt),
-    async acquire({ namespace, owner, ttlMs, nodes, start }, maxCeiling) {
-      // The loop terminates, because each race that is lost to another process leaves one fewer free node.
-      for (let firstChoice = start; ; firstChoice = pickRandomNode(nodes)) {
-        const row = await run('acquire', namespace, firstChoice, owner, ttlMs, ...nodes, maxCeiling)
-        if (!row || row.owner) return row && Number(row.node)
-      }
+    async acquire({ namespace, owner, ttlMs, nodes, start, maxFloor }) {
+      const row = await run('acquire', namespace, start, owner, ttlMs, ...nodes, maxFloor)
+      if (!row) return 'full'
+      return row.owner ? Number(row.node) : 'lost-race'
     },
     extend: ({ namespace, node, token, ttlMs, ceiling }) => run('extend', namespace, node, token, ttlMs, ceiling),
     restore: ({ namespace, node, token, ttlMs, ceiling }, confirmedAt) =>
       run('restore', namespace, node, token, ttlMs, ceiling, confirmedAt),
     release: ({ namespace, node, token, ceiling }) => run('release', namespace, node, token, ceiling),
-  }
-  return sqlStore(leaseTable, options)
+  })
 }

@@ -10,6 +10,7 @@ import { GraupelError } from '../../support/errors.js'
 import { RECOVERY_MS } from '../split.js'
 import {
   checkConfirmed,
+  pickRandomNode,
   unsupportedVersionError,
   RECORD_VERSION,
   type AcquireRequest,
@@ -51,7 +52,7 @@ const MAX_RESTORE_WAIT_MS = 15_000
 export type Row = Partial<Record<string, string | null>>
 
 /** The values in the namespace row that can change. Times are Unix ms on the server's clock. */
-export interface NamespaceMetadata {
+interface NamespaceMetadata {
   /** Identifies the server process and the table. A restart, a failover or a restore changes it. */
   readonly server: string
   /** The time of the most recent sign of data loss, or 0. */
@@ -60,7 +61,7 @@ export interface NamespaceMetadata {
 }
 
 /** The operations that each SQL dialect implements. */
-export interface LeaseTable {
+interface LeaseTable {
   /** The likely cause of a timeout with this dialect's clients, and the remedy. */
   readonly timeoutHint: string
   isMissingTableError(error: unknown): boolean
@@ -77,8 +78,8 @@ export interface LeaseTable {
   insertNamespace(request: LeaseRequest): Promise<unknown>
   /** A compare-and-swap, which does nothing if data loss has been recorded since `expectedNoticedAt` was read. */
   updateNamespace(namespace: string, metadata: NamespaceMetadata, expectedNoticedAt: number): Promise<unknown>
-  /** Leases a free node whose ceiling is at most `maxCeiling`. Resolves to undefined if there is no such node. */
-  acquire(request: AcquireRequest, maxCeiling: number): Promise<number | undefined>
+  /** Tries to lease the first free node from `start` on, among those whose ceiling is at most `maxFloor`. */
+  acquire(request: AcquireRequest): Promise<number | 'full' | 'lost-race'>
   extend(request: HolderRequest): Promise<unknown>
   /** Rewrites a holder's row if the row is missing or contains a lease that expired before `confirmedAt`. */
   restore(request: HolderRequest, confirmedAt: number): Promise<unknown>
@@ -117,7 +118,7 @@ interface SeenNamespace {
   missingSince?: number
 }
 
-export function sqlStore(table: LeaseTable, { rollCallMs }: SqlStoreOptions): LeaseStore {
+export function sqlStore({ rollCallMs }: SqlStoreOptions, table: LeaseTable): LeaseStore {
   if (rollCallMs !== undefined) checkInteger('rollCallMs', rollCallMs, 0, RECOVERY_MS)
 
   const seenNamespaces = new Map<string, SeenNamespace>()
@@ -188,14 +189,21 @@ export function sqlStore(table: LeaseTable, { rollCallMs }: SqlStoreOptions): Le
     throw new Error('writes to the lease table cannot be read back. Send reads and writes to the same server')
   }
 
+  /** This ends, because each race that is lost to another process leaves one fewer free node. */
+  async function takeFreeNode(request: AcquireRequest): Promise<number | undefined> {
+    let result = await table.acquire(request)
+    while (result === 'lost-race') result = await table.acquire({ ...request, start: pickRandomNode(request.nodes) })
+    return result === 'full' ? undefined : result
+  }
+
   async function tryAcquire(request: AcquireRequest): Promise<Grant | Refusal> {
-    const { owner, tick, maxFloor, recoveryMs } = request
+    const { owner, tick, recoveryMs } = request
     const remainingWaitMs = (row: Row): number => Number(row.noticed) + recoveryMs - Number(row.now)
     const namespaceRow = await readAndDetectLoss(request, NAMESPACE_NODE)
     if (namespaceRow.layout !== request.layout) return { refused: 'layout', layout: String(namespaceRow.layout) }
     if (remainingWaitMs(namespaceRow) > 0) return { refused: 'recovering', waitMs: remainingWaitMs(namespaceRow) }
     // Prefer a node whose ceiling is not ahead of the caller's clock, so that its IDs have accurate timestamps.
-    const node = (await table.acquire(request, tick + 1)) ?? (await table.acquire(request, maxFloor))
+    const node = (await takeFreeNode({ ...request, maxFloor: tick + 1 })) ?? (await takeFreeNode(request))
     if (node === undefined) return { refused: 'full' }
     const row = await readAndDetectLoss(request, node)
     const floor = Number(row.ceiling)
