@@ -13,7 +13,7 @@ import {
   type GeneratorOptions,
   type GeneratorSettings,
 } from '../generator/options.js'
-import { invalidClient } from './invalid-client.js'
+import { invalidClient } from './errors.js'
 import type { LeaseStore } from './store.js'
 import { createUrlStore } from './stores/url.js'
 
@@ -132,9 +132,7 @@ export async function resolveLeaseSettings(leaseOptions: LeaseOptions<string>): 
   checkOptions(leaseOptions, [...LEASE_KEYS, ...OPTION_KEYS.filter((key) => key !== 'node')])
   const { namespace = 'default', ttlMs = 30_000, nodes, timeoutMs, onStatus, onError, stateDir = false } = leaseOptions
   const { store, disconnect } =
-    typeof leaseOptions.store === 'string'
-      ? await createUrlStore(leaseOptions.store)
-      : { store: leaseOptions.store, disconnect: undefined }
+    typeof leaseOptions.store === 'string' ? await createUrlStore(leaseOptions.store) : { store: leaseOptions.store }
   checkStore(store)
   if (typeof namespace !== 'string' || !namespace || namespace.length > 256)
     throw invalidOption('namespace', 'a string of 1 to 256 characters', namespace)

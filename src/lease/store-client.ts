@@ -1,7 +1,8 @@
 import { monotonicMs } from '../support/clock.js'
+import { storeError } from './errors.js'
 import type { LeaseSettings } from './options.js'
 import { RECOVERY_MS } from './split.js'
-import { storeError, type Grant, type HolderRequest, type LeaseRequest, type Receipt, type Refusal } from './store.js'
+import type { Grant, HolderRequest, LeaseRequest, Receipt, Refusal } from './store.js'
 
 /** After data loss, IDs stay unique if no holder's timestamps are more than this far ahead of the store's clock. */
 export const MAX_CLOCK_SKEW_MS = 10_000

@@ -1,5 +1,3 @@
-import { GraupelError, getErrorMessage } from '../support/errors.js'
-
 /** The record format version of the built-in stores. docs/internals/leases.md describes the formats. */
 export const RECORD_VERSION = 1
 
@@ -137,44 +135,6 @@ export interface LeaseStore {
   readonly reconnectMs?: number
   /** Returns the likely cause of a request timeout and its remedy. The text is appended to the error message. */
   explainSilence?(): string | undefined
-}
-
-/** These parts of a message can have a password: a URL's user, and the arguments of a command that Redis rejects. */
-const CREDENTIALS = /(?<=:\/\/)\S+(?=@)|(?<=with args beginning with: ).+/g
-
-/**
- * Wraps a client's error. The cause is a copy with only the name, message and codes, because a client may attach its
- * settings or the failed command to an error, and both can include a password.
- */
-export function storeError(error: unknown, remedy?: string): GraupelError {
-  if (error instanceof GraupelError) return error
-  const { name = 'Error', code, errno } = Object(error) as Partial<NodeJS.ErrnoException>
-  const message = String(getErrorMessage(error)).replace(CREDENTIALS, '***')
-  const cause = Object.assign(new Error(message), { name }, code && { code }, errno && { errno })
-  // When a host name has several addresses, a refused connection produces an error with a code but an empty message.
-  // The timeout error of node-redis 5 has neither, so only its class describes it.
-  const problem = `the lease store failed: ${message || code || Object(error).constructor.name}`
-  return new GraupelError('STATE_UNUSABLE', remedy ? `${problem.replace(/\.$/, '')}. ${remedy}` : problem, { cause })
-}
-
-/** A holder without `confirmedAt` could not split the sequence, so its IDs could repeat after data loss. */
-export function checkConfirmed(request: HolderRequest): asserts request is HolderRequest & { confirmedAt: number } {
-  if (request.confirmedAt !== undefined) return
-  const remedy = 'A store that wraps another must pass on its requests and grants whole'
-  throw new GraupelError('INVALID_OPTION', `a renewal has no confirmedAt. ${remedy}`)
-}
-
-/** The remedy for a server that speaks a store's protocol, but lacks a command or function that the store calls. */
-export const UNSUPPORTED_SERVER_REMEDY =
-  'This server does not support leases, because it lacks or blocks a command or function that they need. Keep the ' +
-  'leases on another server; see "Hosted services" in docs/guides/leases.md'
-
-export function unsupportedVersionError(version: unknown): GraupelError {
-  const problem = `the namespace has lease records of format version ${String(version)}`
-  return new GraupelError(
-    'STATE_UNUSABLE',
-    `${problem}, but this version of graupel only reads version ${RECORD_VERSION}; upgrade graupel`,
-  )
 }
 
 /**

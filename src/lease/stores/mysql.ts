@@ -5,16 +5,15 @@ import { md5 } from '@noble/hashes/legacy.js'
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
 import { checkObject } from '../../support/check.js'
 import { getErrorCode, invalidOption } from '../../support/errors.js'
-import { invalidClient, refuseKnownClients } from '../invalid-client.js'
-import { RECORD_VERSION, storeError, UNSUPPORTED_SERVER_REMEDY, type LeaseStore } from '../store.js'
 import {
-  NAMESPACE_NODE,
-  describePermissionFix,
   inTransactionError,
-  sqlStore,
-  type Row,
-  type SqlStoreOptions,
-} from './sql.js'
+  invalidClient,
+  refuseKnownClients,
+  storeError,
+  UNSUPPORTED_SERVER_REMEDY,
+} from '../errors.js'
+import { RECORD_VERSION, type LeaseStore } from '../store.js'
+import { NAMESPACE_NODE, describePermissionFix, sqlStore, type Row, type SqlStoreOptions } from './sql.js'
 
 type Value = string | number
 

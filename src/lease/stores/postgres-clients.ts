@@ -1,7 +1,7 @@
 // Adapts each PostgreSQL client that `postgresStore` accepts to a common query function.
 
-import { invalidClient, refuseKnownClients, unsupportedClient } from '../invalid-client.js'
-import { inTransactionError, type Row } from './sql.js'
+import { inTransactionError, invalidClient, refuseKnownClients, unsupportedClient } from '../errors.js'
+import type { Row } from './sql.js'
 
 /** The method that `postgresStore` needs from a `pg` pool or client. */
 export interface PostgresPool {

@@ -3,16 +3,10 @@
 
 import { checkObject } from '../../support/check.js'
 import { GraupelError, invalidOption } from '../../support/errors.js'
-import { RECORD_VERSION, storeError, UNSUPPORTED_SERVER_REMEDY, type LeaseStore } from '../store.js'
+import { inTransactionError, storeError, UNSUPPORTED_SERVER_REMEDY } from '../errors.js'
+import { RECORD_VERSION, type LeaseStore } from '../store.js'
 import { hasSqlState, createQueryFunction, type PostgresClient } from './postgres-clients.js'
-import {
-  NAMESPACE_NODE,
-  describePermissionFix,
-  inTransactionError,
-  sqlStore,
-  type Row,
-  type SqlStoreOptions,
-} from './sql.js'
+import { NAMESPACE_NODE, describePermissionFix, sqlStore, type Row, type SqlStoreOptions } from './sql.js'
 
 /**
  * Options for `postgresStore`. `table` and `schema` are each quoted as a single identifier, even if they contain a dot.

@@ -1,7 +1,7 @@
 // Adapters for the Redis clients that `redisStore` accepts. They differ only in how they pass a script's key and
 // arguments.
 
-import { invalidClient } from '../invalid-client.js'
+import { invalidClient } from '../errors.js'
 
 /** The methods that `redisStore` needs from an ioredis client or cluster. */
 export interface IoRedisClient {

@@ -2,15 +2,8 @@ import { sha1 } from '@noble/hashes/legacy.js'
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
 import { checkObject, checkInteger } from '../../support/check.js'
 import { invalidOption, getErrorMessage, formatValue } from '../../support/errors.js'
-import {
-  checkConfirmed,
-  unsupportedVersionError,
-  storeError,
-  UNSUPPORTED_SERVER_REMEDY,
-  type Grant,
-  type LeaseRequest,
-  type LeaseStore,
-} from '../store.js'
+import { checkConfirmed, storeError, UNSUPPORTED_SERVER_REMEDY, unsupportedVersionError } from '../errors.js'
+import type { Grant, LeaseRequest, LeaseStore } from '../store.js'
 import { explainFailure, explainTimeout, createScriptRunner, type RedisClient } from './redis-clients.js'
 import { MAX_IDLE_MS, SCRIPT } from './redis-script.js'
 

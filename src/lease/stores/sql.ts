@@ -7,19 +7,10 @@
 import { checkInteger } from '../../support/check.js'
 import { monotonicMs } from '../../support/clock.js'
 import { GraupelError } from '../../support/errors.js'
+import { checkConfirmed, unsupportedVersionError } from '../errors.js'
 import { RECOVERY_MS } from '../split.js'
-import {
-  checkConfirmed,
-  pickRandomNode,
-  unsupportedVersionError,
-  RECORD_VERSION,
-  type AcquireRequest,
-  type Grant,
-  type HolderRequest,
-  type LeaseRequest,
-  type LeaseStore,
-  type Refusal,
-} from '../store.js'
+import { pickRandomNode, RECORD_VERSION } from '../store.js'
+import type { AcquireRequest, Grant, HolderRequest, LeaseRequest, LeaseStore, Refusal } from '../store.js'
 
 /** Options that all SQL stores accept. */
 export interface SqlStoreOptions {
@@ -89,11 +80,6 @@ interface LeaseTable {
 export const describePermissionFix = (table: string): string =>
   `This user needs SELECT, INSERT and UPDATE on ${table}. If that table does not exist, have an administrator ` +
   'create it, with the SQL under "Stores" in docs/guides/leases.md'
-
-export function inTransactionError(): GraupelError {
-  const problem = "the lease store's connection is inside a transaction, where a rollback would undo a renewal"
-  return new GraupelError('STATE_UNUSABLE', `${problem}. Give the store a pool or a dedicated connection`)
-}
 
 function multipleServersError(): GraupelError {
   const problem =

@@ -4,7 +4,8 @@
 
 import type { Socket } from 'node:net'
 import { getErrorMessage, GraupelError } from '../../support/errors.js'
-import { storeError, type LeaseStore } from '../store.js'
+import { storeError } from '../errors.js'
+import type { LeaseStore } from '../store.js'
 import { mysqlStore } from './mysql.js'
 import { postgresStore } from './postgres.js'
 import { redisStore } from './redis.js'

@@ -1,4 +1,4 @@
-import { invalidClient } from '../invalid-client.js'
+import { invalidClient } from '../errors.js'
 
 export function createUrlStore(url: string): never {
   throw invalidClient('store', 'the result of redisStore or postgresStore in a browser or an edge runtime', url)
