@@ -5,15 +5,9 @@ import { md5 } from '@noble/hashes/legacy.js'
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js'
 import { checkObject } from '../../support/check.js'
 import { getErrorCode, invalidOption } from '../../support/errors.js'
-import {
-  inTransactionError,
-  invalidClient,
-  refuseKnownClients,
-  storeError,
-  UNSUPPORTED_SERVER_REMEDY,
-} from '../errors.js'
+import { inTransactionError, invalidClient, refuseKnownClients, UNSUPPORTED_SERVER_REMEDY } from '../errors.js'
 import { RECORD_VERSION, type LeaseStore } from '../store.js'
-import { NAMESPACE_NODE, describePermissionFix, sqlStore, type Row, type SqlStoreOptions } from './sql.js'
+import { NAMESPACE_NODE, describePermissionFix, runStatement, sqlStore, type Row, type SqlStoreOptions } from './sql.js'
 
 type Value = string | number
 
@@ -30,8 +24,7 @@ export type MysqlStoreOptions = SqlStoreOptions
 /** This bit is set in a write's `serverStatus` while a transaction is open. */
 const IN_TRANSACTION_FLAG = 1
 /** The server has rolled back a statement that lost a race. MariaDB reports the second code under snapshot isolation. */
-const CONFLICTS = ['ER_LOCK_DEADLOCK', 'ER_CHECKREAD']
-const MAX_ATTEMPTS = 200
+const isConflict = (error: unknown): boolean => ['ER_LOCK_DEADLOCK', 'ER_CHECKREAD'].includes(getErrorCode(error) ?? '')
 
 const READ_ONLY_REMEDY =
   'The client is connected to a server that rejects writes, which can happen after a failover, and must reconnect. ' +
@@ -47,6 +40,7 @@ const REMEDIES: Partial<Record<string, string>> = {
   // TiDB reports this code for UUID_SHORT.
   ER_SP_DOES_NOT_EXIST: UNSUPPORTED_SERVER_REMEDY,
 }
+const findRemedy = (error: unknown): string | undefined => REMEDIES[getErrorCode(error) ?? '']
 
 const NOW = `(TIMESTAMPDIFF(MICROSECOND, '1970-01-01 00:00:00', UTC_TIMESTAMP(3)) DIV 1000)`
 /** Integer parameters need a cast, because mysql2 sends every number as a double. */
@@ -147,18 +141,8 @@ export function mysqlStore(pool: MysqlPool, options: MysqlStoreOptions = {}): Le
   checkObject('options', options, ['table', 'rollCallMs'])
   const { table = 'graupel_leases' } = options
   const sql = buildStatements(quoteIdentifier(table))
-
-  async function execute(text: string, values: Value[]): Promise<[result: unknown, fields: unknown]> {
-    for (let attempt = 1; ; attempt++) {
-      try {
-        return await client.execute(text, values)
-      } catch (error) {
-        const code = getErrorCode(error) ?? ''
-        if (REMEDIES[code]) throw storeError(error, REMEDIES[code])
-        if (!CONFLICTS.includes(code) || attempt === MAX_ATTEMPTS) throw error
-      }
-    }
-  }
+  const execute = (text: string, values: Value[]) =>
+    runStatement(() => client.execute(text, values), isConflict, findRemedy)
 
   async function select(text: string, ...values: Value[]): Promise<Row[]> {
     const [rows, fields] = await execute(text, values)

@@ -3,10 +3,10 @@
 
 import { checkObject } from '../../support/check.js'
 import { GraupelError, invalidOption } from '../../support/errors.js'
-import { inTransactionError, storeError, UNSUPPORTED_SERVER_REMEDY } from '../errors.js'
+import { inTransactionError, UNSUPPORTED_SERVER_REMEDY } from '../errors.js'
 import { RECORD_VERSION, type LeaseStore } from '../store.js'
 import { hasSqlState, createQueryFunction, type PostgresClient } from './postgres-clients.js'
-import { NAMESPACE_NODE, describePermissionFix, sqlStore, type Row, type SqlStoreOptions } from './sql.js'
+import { NAMESPACE_NODE, describePermissionFix, runStatement, sqlStore, type Row, type SqlStoreOptions } from './sql.js'
 
 /**
  * Options for `postgresStore`. `table` and `schema` are each quoted as a single identifier, even if they contain a dot.
@@ -16,10 +16,9 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
   readonly schema?: string | undefined
 }
 
-const UNDEFINED_TABLE = '42P01'
+const isMissingTableError = (error: unknown): boolean => hasSqlState(error, '42P01')
 /** A conflicting write fails with this code if the default isolation level is stricter than READ COMMITTED. */
-const SERIALIZATION_FAILURE = '40001'
-const MAX_ATTEMPTS = 200
+const isConflict = (error: unknown): boolean => hasSqlState(error, '40001')
 /** The key of an advisory lock. It is the word "graupel" in ASCII. */
 const CREATE_LOCK = '29117685508892012'
 
@@ -149,15 +148,12 @@ export function postgresStore(pool: PostgresClient, options: PostgresStoreOption
   let found: string | undefined
 
   async function queryFirstRow(text: string, values: (string | number)[] = []): Promise<Row | undefined> {
-    for (let attempt = 1; ; attempt++) {
-      try {
-        return await query(text, values.map(String))
-      } catch (error) {
-        const remedy = findRemedy(error, found ?? given)
-        if (remedy) throw storeError(error, remedy)
-        if (hasSqlState(error, UNDEFINED_TABLE)) found = undefined
-        if (!hasSqlState(error, SERIALIZATION_FAILURE) || attempt === MAX_ATTEMPTS) throw error
-      }
+    const send = () => query(text, values.map(String))
+    try {
+      return await runStatement(send, isConflict, (error) => findRemedy(error, found ?? given))
+    } catch (error) {
+      if (isMissingTableError(error)) found = undefined
+      throw error
     }
   }
 
@@ -176,7 +172,7 @@ export function postgresStore(pool: PostgresClient, options: PostgresStoreOption
 
   return sqlStore(options, {
     timeoutHint: TIMEOUT_HINT,
-    isMissingTableError: (error) => hasSqlState(error, UNDEFINED_TABLE),
+    isMissingTableError,
     create: () => queryFirstRow(create),
     async read(namespace, node) {
       const row = await run('read', namespace, node)

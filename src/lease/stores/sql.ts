@@ -7,7 +7,7 @@
 import { checkInteger } from '../../support/check.js'
 import { monotonicMs } from '../../support/clock.js'
 import { GraupelError } from '../../support/errors.js'
-import { checkConfirmed, unsupportedVersionError } from '../errors.js'
+import { checkConfirmed, storeError, unsupportedVersionError } from '../errors.js'
 import { RECOVERY_MS } from '../split.js'
 import { pickRandomNode, RECORD_VERSION } from '../store.js'
 import type { AcquireRequest, Grant, HolderRequest, LeaseRequest, LeaseStore, Refusal } from '../store.js'
@@ -35,6 +35,7 @@ const CLOCK_TOLERANCE_MS = 1000
 
 /** The longest time to wait before recreating rows that have disappeared, in case a restore is in progress. */
 const MAX_RESTORE_WAIT_MS = 15_000
+const MAX_ATTEMPTS = 200
 
 /**
  * Values are text, because all clients return text the same way. Column names are single words, because some clients
@@ -80,6 +81,23 @@ interface LeaseTable {
 export const describePermissionFix = (table: string): string =>
   `This user needs SELECT, INSERT and UPDATE on ${table}. If that table does not exist, have an administrator ` +
   'create it, with the SQL under "Stores" in docs/guides/leases.md'
+
+/** Runs a statement, and runs it again while the server rolls it back because of a conflicting write. */
+export async function runStatement<Result>(
+  send: () => Promise<Result>,
+  isConflict: (error: unknown) => boolean,
+  findRemedy: (error: unknown) => string | undefined,
+): Promise<Result> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await send()
+    } catch (error) {
+      const remedy = findRemedy(error)
+      if (remedy) throw storeError(error, remedy)
+      if (!isConflict(error) || attempt === MAX_ATTEMPTS) throw error
+    }
+  }
+}
 
 function multipleServersError(): GraupelError {
   const problem =
