@@ -53,14 +53,7 @@ const REMEDIES: readonly [pattern: RegExp, remedy: string][] = [
   ],
 ]
 
-function throwWithRemedy(error: unknown, client: RedisClient): never {
-  const message = getErrorMessage(error)
-  throw storeError(error, REMEDIES.find(([pattern]) => pattern.test(message))?.[1] ?? explainFailure(client, message))
-}
-
 const OUTCOMES = ['granted', 'full', 'recovering', 'layout', 'yes', 'no', 'taken', 'lost']
-
-let scriptHash: string | undefined
 
 function parseGrant(details: string[], expectsInfo: boolean): Grant {
   const [now, node, floor, token = '', noticedAt, certainAt, reach, identity, location, server] = details
@@ -90,10 +83,10 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
   if (typeof info !== 'boolean') throw invalidOption('info', 'true or false', info)
   if (typeof prefix !== 'string') throw invalidOption('prefix', 'a string', prefix)
   if (rollCallMs !== undefined) checkInteger('rollCallMs', rollCallMs, 0, 864e5)
+  const scriptHash = bytesToHex(sha1(utf8ToBytes(SCRIPT)))
 
   async function runScript(key: string, parameters: string[]): Promise<unknown> {
     try {
-      scriptHash ??= bytesToHex(sha1(utf8ToBytes(SCRIPT)))
       return await send('evalsha', scriptHash, key, parameters)
     } catch (error) {
       if (!getErrorMessage(error).includes('NOSCRIPT')) throw error
@@ -103,9 +96,11 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
 
   async function execute(operation: keyof LeaseStore, { namespace, ...request }: LeaseRequest): Promise<string[]> {
     const json = JSON.stringify({ ...request, rollCallMs: rollCallMs ?? request.recoveryMs })
-    const reply = await runScript(prefix + namespace, [operation, json]).catch((error) =>
-      throwWithRemedy(error, client),
-    )
+    const reply = await runScript(prefix + namespace, [operation, json]).catch((error: unknown) => {
+      const message = getErrorMessage(error)
+      const remedy = REMEDIES.find(([pattern]) => pattern.test(message))?.[1]
+      throw storeError(error, remedy ?? explainFailure(client, message))
+    })
     const result = Array.isArray(reply) ? reply.map(String) : []
     if (result[0] === 'version') throw unsupportedVersionError(result[1])
     if (OUTCOMES.includes(result[0] ?? '')) return result

@@ -8,6 +8,7 @@ import { storeError } from '../errors.js'
 import type { LeaseStore } from '../store.js'
 import { mysqlStore } from './mysql.js'
 import { postgresStore } from './postgres.js'
+import type { IoRedisClient } from './redis-clients.js'
 import { redisStore } from './redis.js'
 
 interface UrlStore {
@@ -21,17 +22,11 @@ interface Connection<Client> {
   readonly getSocket: () => Socket | undefined
 }
 
-interface Packages {
-  ioredis: typeof import('ioredis')
-  mysql2: typeof import('mysql2')
-  pg: typeof import('pg')
-}
-
 const URL_REMEDY =
   "Check the URL's host, user, password, database and TLS options, and percent-encode any special characters"
 
 /** The name is hidden from bundlers, which would otherwise need all three packages to bundle any use of leases. */
-async function load<Name extends keyof Packages>(name: Name): Promise<Packages[Name]> {
+async function load<Package>(name: string): Promise<Package> {
   try {
     return (await import(/* webpackIgnore: true */ /* @vite-ignore */ name)).default
   } catch (cause) {
@@ -68,7 +63,7 @@ function connectOnDemand<Client>(
 }
 
 async function createPostgresStore(url: string): Promise<UrlStore> {
-  const { Client } = await load('pg')
+  const { Client } = await load<typeof import('pg')>('pg')
   return connectOnDemand(
     () => {
       // A failed query reports the error too, and an `error` event without a listener would end the process.
@@ -81,7 +76,7 @@ async function createPostgresStore(url: string): Promise<UrlStore> {
 }
 
 async function createRedisStore(url: string): Promise<UrlStore> {
-  const { Redis } = await load('ioredis')
+  const { Redis } = await load<typeof import('ioredis')>('ioredis')
   // The ready check needs INFO, and a maintenance notification would make the client open a connection of its own.
   const settings = { retryStrategy: null, enableReadyCheck: false, maintNotifications: 'disabled' } as const
   return connectOnDemand(
@@ -95,16 +90,14 @@ async function createRedisStore(url: string): Promise<UrlStore> {
     },
     (getClient) =>
       redisStore({
-        eval: async (script: string, count: number, ...rest: string[]) =>
-          (await getClient()).eval(script, count, ...rest),
-        evalsha: async (hash: string, count: number, ...rest: string[]) =>
-          (await getClient()).evalsha(hash, count, ...rest),
-      }),
+        eval: async (...parameters) => (await getClient()).eval(...parameters),
+        evalsha: async (...parameters) => (await getClient()).evalsha(...parameters),
+      } satisfies IoRedisClient),
   )
 }
 
 async function createMysqlStore(url: string): Promise<UrlStore> {
-  const { createConnection } = await load('mysql2')
+  const { createConnection } = await load<typeof import('mysql2')>('mysql2')
   return connectOnDemand(
     () => {
       const connection = createConnection(url)
