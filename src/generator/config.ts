@@ -8,12 +8,6 @@ import { readSettingsFile, resolvePath } from './host.js'
 import { layouts, findPreset, withEpoch } from '../id/presets.js'
 
 export const DEFAULT_CONFIG = 'graupel.config.json'
-const CONFIG_KEYS = /* @__PURE__ */ (() => [
-  ...OPTION_KEYS.filter((key) => key !== 'clock'),
-  'epoch',
-  'tickMs',
-  'bits',
-])()
 
 /** Returns a copy of `base` in which `epoch`, `tickMs` and `bits` are overridden, where they are defined. */
 export function overrideLayout(
@@ -40,18 +34,17 @@ function readOptions(path: string, name: string): GeneratorOptions<string> {
   const json = readSettingsFile(path)
   const root = checkObject('the top level', JSON.parse(json), ['generators', '$schema'])
   checkNoDuplicateKeys(json)
-  const entries = Object.entries(checkObject('generators', root.generators))
+  const generators = checkObject('generators', root.generators)
+  const allowedKeys = [...OPTION_KEYS.filter((key) => key !== 'clock'), 'epoch', 'tickMs', 'bits']
   // Validate the keys of every generator, so that a typo is reported even before that generator is used.
-  const entriesByName = new Map(
-    entries.map(([key, entry]) => [key, checkObject(`generator ${formatValue(key)}`, entry, CONFIG_KEYS)]),
-  )
-  const entry = entriesByName.get(name)
-  if (!entry) {
-    const names = [...entriesByName.keys()].slice(0, 50).map(formatValue).join(', ') || 'none'
+  for (const [key, entry] of Object.entries(generators))
+    checkObject(`generator ${formatValue(key)}`, entry, allowedKeys)
+  if (!Object.hasOwn(generators, name)) {
+    const names = Object.keys(generators).slice(0, 50).map(formatValue).join(', ') || 'none'
     throw new Error(`there is no generator ${formatValue(name)}; the file defines ${names}`)
   }
 
-  const { epoch, tickMs, bits, ...options } = entry
+  const { epoch, tickMs, bits, ...options } = generators[name] as Record<string, unknown>
   const { layout = (epoch ?? tickMs ?? bits) === undefined ? getImplicitLayout(options) : layouts.snowflake } = options
   const base = typeof layout === 'string' ? findPreset('layout', layout) : toLayout(layout)
   options.layout = overrideLayout(base, { epoch, tickMs, bits })

@@ -23,10 +23,8 @@ interface Block {
 /** Leading zeros are refused, because some tools read `010` as 8 and others as 10. */
 function parseAddress(text: unknown): number | undefined {
   const octets = typeof text === 'string' ? text.split('.') : []
-  if (octets.length !== 4 || !octets.every((octet) => /^(0|[1-9]\d*)$/.test(octet) && Number(octet) < 256)) {
-    return undefined
-  }
-  return octets.reduce((address, octet) => address * 256 + Number(octet), 0)
+  const isValid = octets.length === 4 && octets.every((octet) => /^(0|[1-9]\d*)$/.test(octet) && Number(octet) < 256)
+  return isValid ? octets.reduce((address, octet) => address * 256 + Number(octet), 0) : undefined
 }
 
 const formatAddress = (address: number): string => [24, 16, 8, 0].map((shift) => (address >>> shift) & 255).join('.')

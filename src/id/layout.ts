@@ -102,10 +102,6 @@ export function defineLayout<Widths extends Bits<never> & Record<keyof Widths, n
   options: LayoutOptions<Widths>,
 ): Layout<Exclude<keyof Widths & string, 'timestamp' | 'sequence'>>
 export function defineLayout(options: unknown): Layout {
-  return parseLayout(options)
-}
-
-export function parseLayout(options: unknown): Layout {
   // The derived keys are accepted so that `{ ...layouts.twitter, epoch }` is a valid definition.
   const allowedKeys = ['epoch', 'tickMs', 'bits', 'maxNodes', 'idsPerTick', 'lifetimeMs', 'endsAt']
   const { epoch, tickMs = 1, bits, lifetimeMs, endsAt } = checkObject('layout', options, allowedKeys)
@@ -143,7 +139,7 @@ export function toLayout(value: unknown): Layout {
   if ((value as Partial<LayoutWithPlan> | null | undefined)?.[PLAN]) return value as Layout
   if (Object(value) !== value)
     throw invalidOption('layout', 'a preset such as layouts.discord, or the result of defineLayout', value)
-  const layout = layoutCache.get(value as object) ?? parseLayout(value)
+  const layout = layoutCache.get(value as object) ?? defineLayout(value as LayoutOptions)
   // Only frozen objects are cached, because a mutable object could change after validation.
   if (Object.isFrozen(value) && Object.isFrozen((value as Layout).bits)) layoutCache.set(value as object, layout)
   return layout

@@ -12,11 +12,8 @@ export function packNode(name: string, node: unknown, plan: BitPlan): number {
       throw invalidOption(name, '0, as this layout has no node field', node)
     return parseInteger(name, node, 0, 2 ** fields.reduce((sum, field) => sum + field.width, 0) - 1)
   }
-  const values = checkObject(
-    name,
-    node,
-    fields.map((field) => field.name),
-  )
+  const names = fields.map((field) => field.name)
+  const values = checkObject(name, node, names)
   const parseField = (field: BitField): number =>
     parseInteger(`${name}.${field.name}`, values[field.name], 0, 2 ** field.width - 1)
   return fields.reduce((packed, field) => packed * 2 ** field.width + parseField(field), 0)

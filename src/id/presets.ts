@@ -1,6 +1,6 @@
 import { invalidOption } from '../support/errors.js'
-import { parseLayout, createLayout, type Bits, type Layout } from './layout.js'
-import { timeFromText } from './time.js'
+import { createLayout, defineLayout, type Bits, type Layout } from './layout.js'
+import { timeFromText, type Time } from './time.js'
 
 const TWITTER_EPOCH = 1288834974657
 const YEAR_2015 = 1420070400000
@@ -82,5 +82,5 @@ export function findPreset(name: string, text: unknown): Layout {
 /** Replaces the epoch of a layout with a value from an environment variable, a flag or a config file, if defined. */
 export function withEpoch(layout: Layout, epoch: unknown): Layout {
   if (epoch === undefined) return layout
-  return parseLayout({ ...layout, epoch: typeof epoch === 'string' ? timeFromText(epoch) : epoch })
+  return defineLayout({ ...layout, epoch: typeof epoch === 'string' ? timeFromText(epoch) : (epoch as Time) })
 }
