@@ -126,7 +126,7 @@ function refusalError(refusal: Refusal, { namespace, layout, nodes }: LeaseSetti
 
 /** Advances the node's counter to `tick`, and records the first ceiling in the store. */
 async function startNode(client: StoreClient, leased: LeasedNode, tick: number): Promise<void> {
-  const { engineOptions, grantMs, now, tickAfter } = client.settings
+  const { acquireTimeoutMs, engineOptions, grantMs, now, tickAfter } = client.settings
   const clockError = leased.getClockError()
   if (clockError) throw clockError
   const aheadMs = timeOfTick(tick, engineOptions) - now()
@@ -134,9 +134,10 @@ async function startNode(client: StoreClient, leased: LeasedNode, tick: number):
   const waitMs = Math.max(shouldWaitForClock ? aheadMs : 0, leased.engine.counter.membership?.startDelayMs() ?? 0)
   if (waitMs > 0) await client.wait(Math.ceil(waitMs) + 1)
   leased.startAt(tick, tick > tickAfter(0) + 1)
-  await leased.renew(client, true)
+  const renew = (): Promise<void> => client.withTimeout(leased.renew(), acquireTimeoutMs, client.signal)
+  await renew()
   // If the event loop was blocked while the response was in flight, the new ceiling may already have passed.
-  if (!leased.stopped && leased.expired) await leased.renew(client, true)
+  if (!leased.stopped && leased.expired) await renew()
   if (leased.stopped) {
     const problem = `the lease on node ${leased.grant.node} was lost before the node could be used`
     throw new GraupelError('NO_FREE_NODE', `${problem}; try again with a longer ttlMs`)

@@ -66,5 +66,5 @@ export async function leaseGenerator(options: LeaseOptions<string>): Promise<Lea
     settings.disconnect?.()
     throw error
   })
-  return Lease.start(settings, leased)
+  return Object.freeze(Lease.start(settings, leased))
 }

@@ -1,5 +1,5 @@
 import type { Engine } from '../engine/engine.js'
-import { createMethods, getSignal } from '../generator/generator.js'
+import { createMethods, getSignal, type BatchOptions, type IdGenerator } from '../generator/generator.js'
 import { formatTime, timeOfTick } from '../id/time.js'
 import { warnOnce } from '../support/environment.js'
 import { GraupelError, getErrorMessage } from '../support/errors.js'
@@ -59,10 +59,10 @@ export class Lease {
   #lastStatusKey: string
 
   /** The getters stay on the prototype. As own properties, they would slow down every method call on the generator. */
-  static start(settings: LeaseSettings, leased: LeasedNode) {
+  static start(settings: LeaseSettings, leased: LeasedNode): Lease & Omit<IdGenerator, 'node'> & AsyncDisposable {
     const { methods, setEngine } = createMethods(settings.generator, leased.engine, () => lease.#handleCeilingReached())
     const lease: Lease = new Lease(settings, leased, setEngine)
-    return Object.freeze(Object.assign(lease, methods, { [Symbol.asyncDispose]: lease.close }))
+    return Object.assign(lease, methods, { [Symbol.asyncDispose]: lease.close })
   }
 
   private constructor(settings: LeaseSettings, leased: LeasedNode, setEngine: (engine: Engine) => void) {
@@ -90,7 +90,7 @@ export class Lease {
     return { state, node: grant.node, expiresAt, error, location: grant.location, server }
   }
 
-  readonly ready = async (options = {}): Promise<void> => {
+  readonly ready = async (options: BatchOptions = {}): Promise<void> => {
     const signal = getSignal(options)
     signal?.throwIfAborted()
     if (this.#client.isStalled) this.#renewEarly()
@@ -166,7 +166,7 @@ export class Lease {
         this.#current.stop(
           `node ${this.node} was released because its counter on this machine is too far ahead of the clock`,
         )
-      if (!this.#current.stopped) await this.#current.renew(this.#client)
+      if (!this.#current.stopped) await this.#client.withTimeout(this.#current.renew(), this.#settings.renewTimeoutMs)
       if (this.#current.stopped && !this.#closing) await this.#replaceNode()
       this.#lastError = undefined
       this.#failures = this.status.state === 'expired' ? this.#failures + 1 : 0

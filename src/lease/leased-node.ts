@@ -7,7 +7,7 @@ import { monotonicMs } from '../support/clock.js'
 import type { GraupelError } from '../support/errors.js'
 import type { LeaseSettings } from './options.js'
 import type { Allocation } from './split.js'
-import type { StoreClient } from './store-client.js'
+import { buildRequest } from './store-client.js'
 import type { Grant, Receipt } from './store.js'
 
 function describeRefusal(node: number, refused: Receipt['refused']): string {
@@ -80,26 +80,31 @@ export class LeasedNode {
     this.engine.counter.advanceTo(this.#toPosition(tick) + (skipFirst ? 1n : 0n))
   }
 
-  /** Requests a ceiling that is `grantMs` past the clock, or past the counter if the counter is ahead. */
-  renew(client: StoreClient, isFirst = false): Promise<void> {
-    const { grantMs, tickAfter } = this.#settings
+  /**
+   * Requests a ceiling that is `grantMs` past the clock, or past the counter if the counter is ahead. The response
+   * counts even if the caller has timed out.
+   */
+  renew(): Promise<void> {
+    const { store, grantMs, tickAfter } = this.#settings
     const { maxDriftUs, tickUs } = this.engine.options
+    const { node, token } = this.grant
     const counterTick = Math.min(this.#firstUnusedTick - 1, tickAfter(maxDriftUs / 1000))
     const ceiling = Math.max(tickAfter(grantMs), counterTick + Math.floor((grantMs * 1000) / tickUs)) + 1
-    const lease = { node: this.grant.node, token: this.grant.token, ceiling, confirmedAt: this.#confirmedAt }
+    const receipt: Receipt = {}
+    const request = { ...buildRequest(this.#settings), node, token, ceiling, confirmedAt: this.#confirmedAt, receipt }
     const requestedAt = monotonicMs()
-    return client.renew(lease, isFirst, (renewed, { confirmedAt = lease.confirmedAt, refused, server }) => {
+    return store.renew(request).then((renewed) => {
       if (this.stopped) return
       if (!renewed) {
         this.takenEarly = !this.expired && monotonicMs() < this.#guaranteedUntil
-        this.stop(describeRefusal(lease.node, refused))
+        this.stop(describeRefusal(node, receipt.refused))
         return
       }
       this.#guaranteedUntil = requestedAt + grantMs
-      this.#confirmedAt = confirmedAt
-      this.server = server ?? this.server
+      this.#confirmedAt = receipt.confirmedAt ?? request.confirmedAt
+      this.server = receipt.server ?? this.server
       this.ceiling = Math.max(this.ceiling, ceiling)
-      const ranges = confirmedAt === undefined ? [] : this.#allocation.getRanges(confirmedAt)
+      const ranges = this.#confirmedAt === undefined ? [] : this.#allocation.getRanges(this.#confirmedAt)
       this.engine.setCeiling(this.#toPosition(this.ceiling), ranges)
     })
   }

@@ -2,7 +2,7 @@ import { monotonicMs } from '../support/clock.js'
 import { storeError } from './errors.js'
 import type { LeaseSettings } from './options.js'
 import { RECOVERY_MS } from './split.js'
-import type { Grant, HolderRequest, LeaseRequest, Receipt, Refusal } from './store.js'
+import type { Grant, LeaseRequest, Refusal } from './store.js'
 
 /** After data loss, IDs stay unique if no holder's timestamps are more than this far ahead of the store's clock. */
 export const MAX_CLOCK_SKEW_MS = 10_000
@@ -40,7 +40,12 @@ function raceWithAbort<Result>(work: Promise<Result>, signal: AbortSignal | unde
   })
 }
 
-/** Sends requests to the store, and applies timeouts to them. `signal` cancels everything except a release. */
+export function buildRequest({ namespace, layout, grantMs, engineOptions, tickAfter }: LeaseSettings): LeaseRequest {
+  const reach = Math.ceil(((grantMs + MAX_CLOCK_SKEW_MS) * 1000) / engineOptions.tickUs) + 1
+  return { namespace, layout, ttlMs: grantMs, tick: tickAfter(0), reach, recoveryMs: RECOVERY_MS }
+}
+
+/** Sends requests to the store, and applies timeouts to them. `signal` cancels the wait for a node. */
 export class StoreClient {
   readonly settings: LeaseSettings
   readonly signal: AbortSignal | undefined
@@ -73,9 +78,9 @@ export class StoreClient {
   async acquire(start: number, maxFloor: number): Promise<Grant | Refusal> {
     const { store, nodes, acquireTimeoutMs } = this.settings
     this.signal?.throwIfAborted()
-    const call = store.acquire({ ...this.#buildRequest(), owner: crypto.randomUUID(), nodes, start, maxFloor })
+    const call = store.acquire({ ...buildRequest(this.settings), owner: crypto.randomUUID(), nodes, start, maxFloor })
     try {
-      return await this.#withTimeout(call, acquireTimeoutMs, this.signal)
+      return await this.withTimeout(call, acquireTimeoutMs, this.signal)
     } catch (error) {
       // A grant that arrives after a timeout or an abort must be released, or its node stays blocked until it expires.
       const background = new StoreClient(this.settings, 'background')
@@ -84,27 +89,10 @@ export class StoreClient {
     }
   }
 
-  /**
-   * Calls `onResponse` with the store's response, even if the response arrives after the timeout. The first renewal is
-   * part of acquiring the node, so it has the same timeout.
-   */
-  async renew(
-    lease: Pick<HolderRequest, 'node' | 'token' | 'ceiling' | 'confirmedAt'>,
-    isFirst: boolean,
-    onResponse: (renewed: boolean, receipt: Receipt) => void,
-  ): Promise<void> {
-    const { store, renewTimeoutMs, acquireTimeoutMs } = this.settings
-    const receipt: Receipt = {}
-    const request = { ...this.#buildRequest(), ...lease, receipt }
-    const call = store.renew(request).then((renewed) => onResponse(renewed, receipt))
-    if (isFirst) await this.#withTimeout(call, acquireTimeoutMs, this.signal)
-    else await this.#withTimeout(call, renewTimeoutMs)
-  }
-
   async release({ node, token }: Grant, ceiling: number): Promise<void> {
     const { store, renewTimeoutMs, disconnect } = this.settings
-    const call = store.release({ ...this.#buildRequest(), node, token, ceiling })
-    await this.#withTimeout(call, Math.min(renewTimeoutMs, MAX_RELEASE_TIMEOUT_MS))
+    const call = store.release({ ...buildRequest(this.settings), node, token, ceiling })
+    await this.withTimeout(call, Math.min(renewTimeoutMs, MAX_RELEASE_TIMEOUT_MS))
     disconnect?.()
   }
 
@@ -113,13 +101,8 @@ export class StoreClient {
     return this.release(grant, grant.floor).catch(() => {})
   }
 
-  #buildRequest(): LeaseRequest {
-    const { namespace, layout, grantMs, engineOptions, tickAfter } = this.settings
-    const reach = Math.ceil(((grantMs + MAX_CLOCK_SKEW_MS) * 1000) / engineOptions.tickUs) + 1
-    return { namespace, layout, ttlMs: grantMs, tick: tickAfter(0), reach, recoveryMs: RECOVERY_MS }
-  }
-
-  async #withTimeout<Result>(call: Promise<Result>, timeoutMs: number, signal?: AbortSignal): Promise<Result> {
+  /** Settles like `call`, unless the timeout passes or `signal` aborts first. The call itself continues either way. */
+  async withTimeout<Result>(call: Promise<Result>, timeoutMs: number, signal?: AbortSignal): Promise<Result> {
     const { store, disconnect } = this.settings
     let timer: Timer | undefined
     const rejectOnTimeout = async (): Promise<never> => {
