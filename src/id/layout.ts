@@ -70,13 +70,13 @@ type LayoutWithPlan = Layout & { readonly [PLAN]: BitPlan }
 
 /** Creates a layout without validating the arguments. */
 export function createLayout<Field extends string>(epoch: number, tickMs: number, bits: Bits<Field>): Layout<Field> {
-  const widths: [string, number][] = Object.entries(bits)
-  const width = widths.reduce((sum, [, fieldWidth]) => sum + fieldWidth, 0)
-  let shift = width
-  const slots = widths.map(([name, fieldWidth]) => {
-    shift -= fieldWidth
-    return { name, width: fieldWidth, shift }
-  }) as [BitField, ...BitField[]]
+  const fields: BitField[] = []
+  let width = 0
+  for (const name of Object.keys(bits).reverse() as Field[]) {
+    fields.unshift({ name, width: bits[name], shift: width })
+    width += bits[name]
+  }
+  const slots = fields as [BitField, ...BitField[]]
   const plan: BitPlan = { epoch, tickUs: Math.round(tickMs * 1000), slots, width, decoder: undefined }
   const ticks = 2 ** bits.timestamp
   const layout = {
