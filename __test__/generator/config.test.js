@@ -59,6 +59,7 @@ test('every mistake is named, with the file', (t) => {
     [config({ a: { layout: 'twiter' } }), /"twiter"/],
     [config({ a: { layout: { epoch: 0, bits, tickms: 1 } } }), /no key "tickms"/],
     [save('{"generators": {"a": {"node": 1, "node": 2}}}'), /"node" appears twice/],
+    [save('{"generators": {"é": {"node": 1}, "\\u00e9": {"node": 2}, "a": {}}}'), /"é" appears twice/],
     [save('{"generators": {},}'), /not valid JSON/],
     [save(' '.repeat(2 ** 20 + 1)), /limit of 1 MiB/],
     [`${save('')}.missing`, /no such file/],

@@ -20,11 +20,13 @@ export function overrideLayout(
 /** `JSON.parse` silently keeps the last of two duplicate keys, which could hide a generator or a node setting. */
 function checkNoDuplicateKeys(json: string): void {
   const keyStack: Set<string>[] = []
-  for (const [token, key, colon] of json.matchAll(/("(?:[^"\\]|\\.)*")\s*(:)?|[{}]/g)) {
+  for (const [token, quoted, colon] of json.matchAll(/("(?:[^"\\]|\\.)*")\s*(:)?|[{}]/g)) {
     if (token === '{') keyStack.push(new Set())
     else if (token === '}') keyStack.pop()
-    else if (key && colon) {
-      if (keyStack.at(-1)?.has(key)) throw new Error(`the key ${key} appears twice in the same object`)
+    else if (quoted && colon) {
+      // One key can have several spellings, such as "é" and "\u00e9".
+      const key = JSON.parse(quoted) as string
+      if (keyStack.at(-1)?.has(key)) throw new Error(`the key ${formatValue(key)} appears twice in the same object`)
       keyStack.at(-1)?.add(key)
     }
   }
