@@ -14,6 +14,12 @@ const EXPIRED = { instanceOf: GraupelError, code: 'LEASE_EXPIRED' }
 export const NO_ROLL_CALL = { rollCallMs: 0 }
 const STORES = new URL('stores.js', import.meta.url).href
 
+/** A request for node 1, for tests that call a store directly. The lease expires at once. */
+export function createRequest(namespace) {
+  const lease = { namespace, layout: 'x', ttlMs: 1, tick: 10, reach: 5, recoveryMs: 0 }
+  return { ...lease, nodes: [1, 1], start: 1, maxFloor: 2 ** 53 - 1 }
+}
+
 /** Tries until a node comes free. */
 export async function eventually(lease) {
   let ids
@@ -135,17 +141,7 @@ export function basicContract(ava, kind, server, storeOptions, label = kind) {
   })
 
   test("a former owner can neither renew nor release its successor's lease", async (t, { store, namespace }) => {
-    const request = {
-      namespace,
-      layout: 'x',
-      ttlMs: 1,
-      tick: 10,
-      reach: 5,
-      recoveryMs: 0,
-      nodes: [1, 1],
-      start: 1,
-      maxFloor: 2 ** 53 - 1,
-    }
+    const request = createRequest(namespace)
     const old = await store.acquire({ ...request, owner: 'old' })
     for (const ceiling of [2 ** 52 + 1, 50]) t.true(await store.renew({ ...request, ...old, ceiling }))
     await delay(10)

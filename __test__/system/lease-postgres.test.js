@@ -6,7 +6,7 @@ import pg from 'pg'
 import { startProxy } from '../servers/proxy.ts'
 import { startPgBouncer, startPostgres } from '../servers/servers.ts'
 import { until } from '../helpers/common.js'
-import { basicContract, fleetOn, leaseContract, NO_ROLL_CALL } from '../helpers/lease-contract.js'
+import { basicContract, createRequest, fleetOn, leaseContract, NO_ROLL_CALL } from '../helpers/lease-contract.js'
 
 const server = await startPostgres()
 const pooler = await startPgBouncer(server)
@@ -70,17 +70,7 @@ test.serial('a ceiling survives a crash of a server that is set to commit lazily
     await client.query(`ALTER SYSTEM SET ${setting}`)
   await own.crash()
   await own.start()
-  const request = {
-    namespace,
-    layout: 'x',
-    ttlMs: 1,
-    tick: 10,
-    reach: 5,
-    recoveryMs: 0,
-    nodes: [1, 1],
-    start: 1,
-    maxFloor: 1000,
-  }
+  const request = createRequest(namespace)
   const { store } = await connect()
   await store.renew({ ...request, ...(await store.acquire({ ...request, owner: 'old' })), ceiling: 500 })
   await own.crash()
