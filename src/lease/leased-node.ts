@@ -1,4 +1,4 @@
-import { getTick } from '../engine/counter-key.js'
+import { getTick, min, toPosition } from '../engine/counter-key.js'
 import type { Engine } from '../engine/engine.js'
 import { toError } from '../generator/errors.js'
 import { openEngine } from '../generator/open-engine.js'
@@ -7,8 +7,15 @@ import { monotonicMs } from '../support/clock.js'
 import type { GraupelError } from '../support/errors.js'
 import type { LeaseSettings } from './options.js'
 import type { Allocation } from './split.js'
-import type { StoreClient } from './store-client.js'
+import { buildRequest } from './store-client.js'
 import type { Grant, Receipt } from './store.js'
+
+function describeRefusal(node: number, refused: Receipt['refused']): string {
+  if (refused === 'taken') return `node ${node} is now leased to another holder`
+  if (refused === 'lost')
+    return `the lease on node ${node} expired, and cannot be renewed because the store may have lost data since the last renewal`
+  return `the store has refused to renew the lease on node ${node}`
+}
 
 /** One leased node and its engine, which is restricted to the granted ticks and the allocated sequence ranges. */
 export class LeasedNode {
@@ -18,7 +25,8 @@ export class LeasedNode {
   ceiling = 0
   /** The name of the server that last confirmed the lease. */
   server: string | undefined
-  refusal: Receipt['refused'] | 'unexplained'
+  /** Why the node was stopped, unless that was only to release it. */
+  stopReason: string | undefined
   /** Whether the store refused to renew the lease before it expired, which indicates data loss in the store. */
   takenEarly = false
   readonly #settings: LeaseSettings
@@ -72,34 +80,39 @@ export class LeasedNode {
     this.engine.counter.advanceTo(this.#toPosition(tick) + (skipFirst ? 1n : 0n))
   }
 
-  /** Requests a ceiling that is `grantMs` past the clock, or past the counter if the counter is ahead. */
-  renew(client: StoreClient, isFirst = false): Promise<void> {
-    const { grantMs, tickAfter } = this.#settings
+  /**
+   * Requests a ceiling that is `grantMs` past the clock, or past the counter if the counter is ahead. The response
+   * counts even if the caller has timed out.
+   */
+  renew(): Promise<void> {
+    const { store, grantMs, tickAfter } = this.#settings
     const { maxDriftUs, tickUs } = this.engine.options
+    const { node, token } = this.grant
     const counterTick = Math.min(this.#firstUnusedTick - 1, tickAfter(maxDriftUs / 1000))
     const ceiling = Math.max(tickAfter(grantMs), counterTick + Math.floor((grantMs * 1000) / tickUs)) + 1
-    const lease = { node: this.grant.node, token: this.grant.token, ceiling, confirmedAt: this.#confirmedAt }
+    const receipt: Receipt = {}
+    const request = { ...buildRequest(this.#settings), node, token, ceiling, confirmedAt: this.#confirmedAt, receipt }
     const requestedAt = monotonicMs()
-    return client.renew(lease, isFirst, (renewed, { confirmedAt = lease.confirmedAt, refused, server }) => {
+    return store.renew(request).then((renewed) => {
       if (this.stopped) return
       if (!renewed) {
         this.takenEarly = !this.expired && monotonicMs() < this.#guaranteedUntil
-        this.refusal = refused ?? 'unexplained'
-        this.stop()
+        this.stop(describeRefusal(node, receipt.refused))
         return
       }
       this.#guaranteedUntil = requestedAt + grantMs
-      this.#confirmedAt = confirmedAt
-      this.server = server ?? this.server
+      this.#confirmedAt = receipt.confirmedAt ?? request.confirmedAt
+      this.server = receipt.server ?? this.server
       this.ceiling = Math.max(this.ceiling, ceiling)
-      const ranges = confirmedAt === undefined ? [] : this.#allocation.getRanges(confirmedAt)
+      const ranges = this.#confirmedAt === undefined ? [] : this.#allocation.getRanges(this.#confirmedAt)
       this.engine.setCeiling(this.#toPosition(this.ceiling), ranges)
     })
   }
 
   /** Stops the engine permanently, and returns the lowest ceiling that is safe to record in the store. */
-  stop(): number {
+  stop(reason?: string): number {
     if (!this.stopped) {
+      this.stopReason = reason
       this.engine.setCeiling(0n)
       // Other generators on this machine may have moved a shared counter past this ceiling under their own leases.
       this.#stoppedAtTick = Math.max(Math.min(this.#firstUnusedTick, this.ceiling), this.grant.floor)
@@ -110,8 +123,6 @@ export class LeasedNode {
   }
 
   #toPosition(tick: number): bigint {
-    const { sequenceBits, layoutEnd } = this.engine.options
-    const position = BigInt(tick) << BigInt(sequenceBits)
-    return position < layoutEnd ? position : layoutEnd
+    return min(toPosition(tick, this.engine.options), this.engine.options.layoutEnd)
   }
 }

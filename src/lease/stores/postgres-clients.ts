@@ -1,7 +1,7 @@
 // Adapts each PostgreSQL client that `postgresStore` accepts to a common query function.
 
-import { invalidClient, refuseKnownClients, unsupportedClient } from '../invalid-client.js'
-import { inTransactionError, type Row } from './sql.js'
+import { inTransactionError, invalidClient, refuseKnownClients, unsupportedClient } from '../errors.js'
+import type { Row } from './sql.js'
 
 /** The method that `postgresStore` needs from a `pg` pool or client. */
 export interface PostgresPool {
@@ -97,7 +97,7 @@ export function createQueryFunction(client: unknown): Query {
 }
 
 /** Checks whether an error has one of these SQLSTATE codes. Each client reports the code in a different property. */
-export function hasSqlState(error: unknown, states: readonly string[]): boolean {
+export function hasSqlState(error: unknown, ...states: string[]): boolean {
   const { code, errno, meta } = Object(error)
   const codes: unknown[] = [code, errno, meta?.code, meta?.driverAdapterError?.cause?.originalCode]
   return states.some((state) => codes.includes(state))
