@@ -6,25 +6,13 @@ import type { EngineName } from '../engine/engine.js'
 import { monotonicMs } from '../support/clock.js'
 import { GraupelError } from '../support/errors.js'
 import { sleepUs } from '../support/timers.js'
-import {
-  findClaims,
-  getClaimLiveness,
-  listFolder,
-  OwnClaim,
-  readMark,
-  retire,
-  toRetiredPath,
-  type Claim,
-} from './claim.js'
-import { remove } from './files.js'
+import { evict, findClaims, listFolder, OwnClaim, readMark, type Claim } from './claim.js'
 import { getIdleMs } from './owner.js'
 
 /** A js engine that cannot be looked up, as in another container, counts as alive for this long after each mark. */
 const SILENCE_MS = 1000
 /** How long to wait for a js engine to finish joining, to withdraw or to fall silent. */
 const JOIN_TIMEOUT_MS = 2000
-/** The claims of native threads that cannot be looked up would otherwise pile up, one for each killed container. */
-const ABANDONED_MS = 86_400_000
 
 export interface Admission {
   readonly claim: OwnClaim
@@ -34,26 +22,20 @@ export interface Admission {
   readonly fileNames: string[]
 }
 
-export function isAbandoned(claim: Claim): boolean {
-  const liveness = getClaimLiveness(claim)
-  return liveness === 'dead' || (liveness === 'unknown' && getIdleMs(claim.path) > ABANDONED_MS)
-}
-
-function mayBeAlive(claim: Claim): boolean {
-  const liveness = getClaimLiveness(claim)
+function mayBeAlive({ path, engine, liveness }: Claim): boolean {
   if (liveness !== 'unknown') return liveness === 'alive'
-  return claim.engine === 'native' || Math.abs(getIdleMs(claim.path)) < SILENCE_MS
+  return engine === 'native' || Math.abs(getIdleMs(path)) < SILENCE_MS
 }
 
 const hasJoined = (claim: Claim): boolean =>
-  claim.engine === 'native' || (getClaimLiveness(claim) === 'alive' && readMark(claim) > 0n)
+  claim.engine === 'native' || (claim.liveness === 'alive' && readMark(claim) > 0n)
 
-function nodeInUseError(claim: Claim, folder: string): GraupelError {
-  const where = claim.owner.pid === process.pid ? 'this process' : `process ${claim.owner.pid}`
-  const isUnknown = getClaimLiveness(claim) === 'unknown'
+function nodeInUseError({ engine, pid, liveness }: Claim, folder: string): GraupelError {
+  const where = pid === process.pid ? 'this process' : `process ${pid}`
+  const isUnknown = liveness === 'unknown'
   return new GraupelError(
     'NODE_IN_USE',
-    `this node is held by the ${claim.engine} engine in ${isUnknown ? 'a process of another container' : where} ` +
+    `this node is held by the ${engine} engine in ${isUnknown ? 'a process of another container' : where} ` +
       `(see ${folder}), and the js engine cannot share a node. Give each thread and process a node of its own, or run ` +
       `them all on the native engine${isUnknown ? '. If that process has ended, run `graupel state reset`' : ''}`,
   )
@@ -64,34 +46,29 @@ function nodeInUseError(claim: Claim, folder: string): GraupelError {
  * two js engines do, the claim whose name sorts later is withdrawn, and is published again only when no rival is left.
  */
 export function admit(folder: string, key: CounterKey, engine: EngineName, isInTheWay = mayBeAlive): Admission {
+  const isRival = (other: Claim): boolean => engine === 'js' || other.engine === 'js'
+  const deadlineMs = monotonicMs() + JOIN_TIMEOUT_MS
   let claim: OwnClaim | undefined = new OwnClaim(folder, key, engine)
   try {
-    for (let deadlineMs: number | undefined; ;) {
+    for (;;) {
       const fileNames = listFolder(folder)
-      const ownPath: string | undefined = claim?.path
-      const others = findClaims(folder, fileNames, key).filter((other) => other.path !== ownPath)
-      const rivals = others.filter((other) => engine === 'js' || other.engine === 'js')
-      const blockers = rivals.filter(isInTheWay)
-      if (blockers.length === 0 && claim) {
-        for (const rival of rivals) retire(rival.path)
-        return { claim, others, fileNames }
-      } else if (blockers.length === 0) {
+      const others = findClaims(folder, fileNames, key, claim)
+      const blockers = others.filter((other) => isRival(other) && isInTheWay(other))
+      if (blockers.length === 0) {
+        if (claim) return { claim, others: others.map((other) => (isRival(other) ? evict(other) : other)), fileNames }
         claim = new OwnClaim(folder, key, engine)
-      } else {
-        deadlineMs ??= monotonicMs() + JOIN_TIMEOUT_MS
-        const holder = monotonicMs() > deadlineMs ? blockers[0] : blockers.find(hasJoined)
-        if (holder) throw nodeInUseError(holder, folder)
-        if (engine === 'js' && blockers.some((rival) => ownPath && rival.path < ownPath)) claim = void claim?.close()
-        sleepUs(2000)
+        continue
       }
+      const holder = monotonicMs() > deadlineMs ? blockers[0] : blockers.find(hasJoined)
+      if (holder) throw nodeInUseError(holder, folder)
+      if (engine === 'js' && blockers.some((rival) => claim && rival.path < claim.path)) {
+        claim?.close()
+        claim = undefined
+      }
+      sleepUs(2000)
     }
   } catch (error) {
     claim?.close()
     throw error
   }
-}
-
-/** Call this only after the claims' marks have been recorded, so that a crash at any moment loses nothing. */
-export function removeAbandoned(claims: Claim[]): void {
-  for (const { path } of claims.filter(isAbandoned)) [path, toRetiredPath(path)].forEach(remove)
 }

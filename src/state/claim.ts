@@ -10,28 +10,39 @@ import { keyName, max, type CounterKey } from '../engine/counter-key.js'
 import type { EngineName } from '../engine/engine.js'
 import { MAX_ID } from '../id/id.js'
 import { damagedFileError, fs, readOwnFile, remove, unlessMissing } from './files.js'
-import { getLiveness, getThisThread, type Liveness, type Owner } from './owner.js'
+import { getIdleMs, getLiveness, getThisThread, type Liveness } from './owner.js'
 import { system } from './system.js'
 
 const CLAIM_NAME = /^[^.]+\.(native|js)\.(\w+)-(\d+)-(\d+)-(\d+)-\w+\.(claim|retired)$/
+/** The claims of native threads that cannot be looked up would otherwise pile up, one for each killed container. */
+const ABANDONED_MS = 86_400_000
 
 /** Another thread's claim. */
 export interface Claim {
   readonly path: string
   readonly engine: EngineName
-  readonly owner: Owner
+  readonly pid: number
+  readonly liveness: Liveness
+  /** Whether the claim may be removed. This is decided before its mark is read, so that no later mark is lost. */
+  readonly isAbandoned: boolean
 }
 
 /** This thread's claims that were missing when it gave them up. They come back if their folder is moved back. */
 const lostClaims = /* @__PURE__ */ new Set<string>()
 
-export const toRetiredPath = (path: string): string => path.replace(/claim$/, 'retired')
+const toRetiredPath = (path: string): string => path.replace(/claim$/, 'retired')
 
 /** Renames a claim to show that it has no owner any more. From then on, its mark is final. */
-export const retire = (path: string): void => unlessMissing(() => fs.renameSync(path, toRetiredPath(path)))
+const retire = (path: string): void => unlessMissing(() => fs.renameSync(path, toRetiredPath(path)))
 
-export function getClaimLiveness({ path, engine, owner }: Claim): Liveness {
-  return path.endsWith('retired') || lostClaims.has(path) ? 'dead' : getLiveness(owner, path, engine === 'js')
+export function evict(claim: Claim): Claim {
+  retire(claim.path)
+  return { ...claim, isAbandoned: true }
+}
+
+/** Call this only after the claims' marks have been recorded, so that a crash at any moment loses nothing. */
+export function removeAbandoned(claims: Claim[]): void {
+  for (const { path } of claims.filter((claim) => claim.isAbandoned)) [path, toRetiredPath(path)].forEach(remove)
 }
 
 /** The result is 0 if the claim has no mark. Its owner may have retired it since the folder was listed. */
@@ -56,13 +67,17 @@ export function listFolder(folder: string): string[] {
 }
 
 /** The claims on one counter, among the files in its folder. */
-export function findClaims(folder: string, fileNames: string[], key: CounterKey): Claim[] {
+export function findClaims(folder: string, fileNames: string[], key: CounterKey, own?: OwnClaim): Claim[] {
   const prefix = `${keyName(key)}.`
   return fileNames.flatMap((name) => {
-    const [, engine, space, pid, thread, start] = (name.startsWith(prefix) && CLAIM_NAME.exec(name)) || []
+    if (!name.startsWith(prefix) || name.endsWith('.counter') || own?.path.endsWith(name)) return []
+    const [, engine, space, pid, thread, start, suffix] = CLAIM_NAME.exec(name) ?? []
     if (!space) return []
+    const path = join(folder, name)
     const owner = { space, pid: Number(pid), thread: Number(thread), start: Number(start) }
-    return [{ path: join(folder, name), engine: engine as EngineName, owner }]
+    const liveness = suffix === 'retired' || lostClaims.has(path) ? 'dead' : getLiveness(owner, path, engine === 'js')
+    const isAbandoned = liveness === 'dead' || (liveness === 'unknown' && getIdleMs(path) > ABANDONED_MS)
+    return [{ path, engine: engine as EngineName, pid: owner.pid, liveness, isAbandoned }]
   })
 }
 

@@ -3,8 +3,8 @@
 import { join } from 'node:path'
 import { getLastIdTime, keyName, max, parseKeyName, type CounterKey } from '../engine/counter-key.js'
 import { getErrorMessage } from '../support/errors.js'
-import { admit, isAbandoned, removeAbandoned } from './admission.js'
-import { findClaims, getClaimLiveness, getHighestMark, type Claim } from './claim.js'
+import { admit } from './admission.js'
+import { findClaims, getHighestMark, removeAbandoned, type Claim } from './claim.js'
 import { remove } from './files.js'
 import { getStateFilePath, readKnownVersion, readStateFile } from './state-file.js'
 
@@ -21,12 +21,12 @@ export interface CounterState {
   readonly problem: string | undefined
 }
 
-const isAlive = (claim: Claim): boolean => getClaimLiveness(claim) === 'alive'
+const isAlive = (claim: Claim): boolean => claim.liveness === 'alive'
 
 export function inspectCounter(folder: string, key: CounterKey, fileNames: string[]): CounterState {
   const claims = findClaims(folder, fileNames, key)
-  const users = claims.filter(isAlive).map(({ engine, owner }) => `${owner.pid} (${engine})`)
-  const usage = { key, users: [...new Set(users)], inUse: !claims.every(isAbandoned) }
+  const users = claims.filter(isAlive).map(({ engine, pid }) => `${pid} (${engine})`)
+  const usage = { key, users: [...new Set(users)], inUse: claims.some((claim) => !claim.isAbandoned) }
   try {
     const position = max(readStateFile(getStateFilePath(folder, key), key) ?? 0n, getHighestMark(claims))
     return { ...usage, position, lastMs: getLastIdTime(position, key), problem: undefined }

@@ -8,8 +8,8 @@ import { CHECK_INTERVAL_MS, isTickInLayout, type EngineOptions } from '../engine
 import { JsCounter } from '../engine/js-counter.js'
 import { MAX_ID } from '../id/id.js'
 import { tickAt } from '../id/time.js'
-import { admit, removeAbandoned } from './admission.js'
-import { findClaims, getHighestMark, listFolder, OwnClaim } from './claim.js'
+import { admit } from './admission.js'
+import { findClaims, getHighestMark, listFolder, OwnClaim, removeAbandoned } from './claim.js'
 import { fs, remove, toStateError } from './files.js'
 import { ensureFolder, type Folder } from './folder.js'
 import type { CounterFiles } from './membership.js'
@@ -40,7 +40,8 @@ export function createJsFiles(options: EngineOptions, folder: Folder): CounterFi
     claim = admitted
     const stored = readStateFile(path, options)
     const jsMark = getHighestMark(others.filter(({ engine }) => engine === 'js'))
-    counter.advanceTo(max(stored ?? 0n, jsMark, getHighestMark(others), 1n))
+    const nativeMark = getHighestMark(others.filter(({ engine }) => engine === 'native'))
+    counter.advanceTo(max(stored ?? 0n, jsMark, nativeMark, 1n))
 
     const lostAtMs = jsMark > 0n ? 0 : hadClaims ? Infinity : folderChangedMs
     let safeMs = record(admitted, lostAtMs)

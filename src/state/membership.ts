@@ -20,6 +20,8 @@ export interface CounterFiles {
 
 /** A folder that is lost this many times in a row, with no ID in between, cannot be used. */
 const MAX_JOINS = 10
+/** How many times one join is tried while the folder is being deleted. */
+const MAX_ATTEMPTS = 10
 
 let members: Set<FolderMembership> | undefined
 
@@ -91,8 +93,7 @@ export class FolderMembership implements Membership {
       else this.#files.resume()
     } catch (error) {
       this.leave()
-      // ENOENT means that the folder is being deleted at this moment.
-      if (getErrorCode(error) === 'ENOENT' && attempt < MAX_JOINS) return this.#join(attempt + 1)
+      if (getErrorCode(error) === 'ENOENT' && attempt < MAX_ATTEMPTS) return this.#join(attempt + 1)
       this.#joins.count = 0
       throw toStateError(this.#folder, error)
     }

@@ -101,7 +101,8 @@ function createWarning(folder: string, key: CounterKey, other: OtherCounter, now
     return { code: 'GRAUPEL_OVERLAP', message: `${problem}. ${remedy}. ${location}` }
   }
   const problem = `IDs with ${ours} are lower than those that this machine has made with ${theirs}`
-  const risk = `can repeat them until ${formatTime(getIdTime(getLastId(other), key))}`
+  const untilMs = getIdTime(getLastId(other), key)
+  const risk = `until ${formatTime(untilMs)} they can repeat the earlier IDs of the same node`
   const remedy = 'If both kinds go into one table, go back to the earlier layout'
   return { code: 'GRAUPEL_EPOCH', message: `${problem}, and ${risk}. ${remedy}. ${location}` }
 }
