@@ -115,7 +115,7 @@ test('a mistake in the settings fails without a retry, and shows no password', a
   const url = locked.url.replace('//', '//:hunter2@')
   for (const [env, message, cwd] of [
     [{}, /WRONGPASS.*Check the URL's host, user, password/],
-    [{ GRAUPEL_NODE: '3' }, /GRAUPEL_NODE and GRAUPEL_LEASE_URL are both set/],
+    [{ GRAUPEL_NODE: '3' }, /GRAUPEL_NODE is set beside GRAUPEL_LEASE_URL/],
     [{ GRAUPEL_LEASE_URL: '' }, /GRAUPEL_LEASE_URL must be the URL of/],
     [{ GRAUPEL_LEASE_URL: url.replace('redis', 'mongodb') }, /must start with postgres:/],
     [{ GRAUPEL_LEASE_NAMESPACE: '' }, /GRAUPEL_LEASE_NAMESPACE must be a name/],

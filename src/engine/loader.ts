@@ -25,8 +25,8 @@ function checkNotTruncated(path: string): void {
     fs.readSync(fd, header, 0, header.byteLength, 0)
     if (header.getUint32(0) !== ELF_MAGIC) return
     const expectedSize = header.getUint32(0x28, true) + header.getUint16(0x3a, true) * header.getUint16(0x3c, true)
-    const { size } = fs.fstatSync(fd, { bigint: true })
-    if (size < expectedSize) throw new Error(`${path} is truncated: it has ${size} of ${expectedSize} bytes`)
+    const hasLastByte = fs.readSync(fd, header, 0, 1, expectedSize - 1) === 1
+    if (!hasLastByte) throw new Error(`${path} is truncated: it has fewer than ${expectedSize} bytes`)
   } finally {
     fs.closeSync(fd)
   }

@@ -6,19 +6,13 @@ import { packNode } from '../id/node-field.js'
 import { readVariable, warnOrThrow } from '../support/environment.js'
 import { GraupelError } from '../support/errors.js'
 import { findSharedEnvironment, isRunByDeveloper, NODE_ADVICE } from './host.js'
+import { refuseNodeVariable } from './node-variable.js'
 import type { GeneratorSettings } from './options.js'
 
-export function isDevelopment(): boolean {
+function isDevelopment(): boolean {
   const mode = readVariable('NODE_ENV')
   if (mode) return mode === 'development' || mode === 'test'
   return !['', '0', 'false'].includes(readVariable('CI') ?? '') || isRunByDeveloper()
-}
-
-/** Any ID that was made without the lease, as in a worker or before the lease began, would use that node. */
-export function refuseNodeVariable(lease: string): void {
-  if (readVariable('GRAUPEL_NODE') === undefined) return
-  const problem = `GRAUPEL_NODE is set beside ${lease}, so every replica could make IDs on that one node`
-  throw new GraupelError('INVALID_OPTION', `${problem}. Remove GRAUPEL_NODE, which is only for a single server.`)
 }
 
 function refuseMissingLease(): never {

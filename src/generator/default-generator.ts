@@ -1,7 +1,7 @@
 import { layoutFromEnvironment, setDefaultLayout } from '../id/default-layout.js'
 import { invalidOption } from '../support/errors.js'
 import { sharedSlot } from '../support/shared.js'
-import { refuseNodeVariable } from './choose-node.js'
+import { refuseNodeVariable } from './node-variable.js'
 import { createGenerator, type Batch, type BatchOptions, type IdGenerator, type Stats } from './generator.js'
 import { toLayout } from '../id/layout.js'
 import type { FillTarget } from '../engine/target.js'

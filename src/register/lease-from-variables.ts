@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises'
-import { defaultLayout, GraupelError } from '../index.js'
+import { refuseNodeVariable } from '../generator/node-variable.js'
+import { defaultLayout } from '../index.js'
 import { leaseGenerator, type LeasedGenerator } from '../lease/index.js'
 import { readVariable } from '../support/environment.js'
 import { getErrorCode, getErrorMessage, invalidOption } from '../support/errors.js'
@@ -29,10 +30,7 @@ function readNodes(maxNodes: number): [number, number] | undefined {
 }
 
 export async function leaseFromVariables(url: string): Promise<LeasedGenerator> {
-  if (readVariable('GRAUPEL_NODE') !== undefined) {
-    const problem = 'GRAUPEL_NODE and GRAUPEL_LEASE_URL are both set, but a lease chooses its own node'
-    throw new GraupelError('INVALID_OPTION', `${problem}. Remove GRAUPEL_NODE`)
-  }
+  refuseNodeVariable('GRAUPEL_LEASE_URL')
   const namespace = readVariable('GRAUPEL_LEASE_NAMESPACE')?.trim()
   // An empty variable is an error rather than unset, because it usually comes from a template that failed.
   if (!url.trim()) throw invalidOption('GRAUPEL_LEASE_URL', 'the URL of a PostgreSQL, Redis or MySQL server', url)
