@@ -22,28 +22,32 @@ import {
 
 /** The contenders take turns this many times, so that noise on the machine affects all of them. */
 const TURNS = 9
-/** Each contender gets a new process this many times, because two processes running the same code can differ by 10%. */
+/** Each contender gets a new process this many times, because two processes running the same code can differ by 20%. */
 const ROUNDS = 3
 const ON_NODE_24: JobName[] = ['bigint', 'string', 'batch2000']
 
 const probeNative: RunProbe = (name, ...args) => withProcesses([NATIVE], (runProbe) => runProbe(name, ...args))
 
-/** Prepares a process for each contender, and returns the result of `probe` for each contender and turn. */
-function measureInTurns<Result>(
+/** Returns the results of `probe` for each contender. Each round prepares new processes, which then take turns. */
+async function measureInTurns<Result>(
   job: JobName,
   names: string[],
-  turns: number,
+  { turns, warmUps }: { turns: number; warmUps: number },
   probe: (runProbe: RunProbe) => Promise<Result>,
   forkOptions?: ForkOptions,
-): Promise<Result[][]> {
-  async function measure(...runners: RunProbe[]): Promise<Result[][]> {
-    const results = runners.map((): Result[] => [])
+): Promise<Record<string, Result[]>> {
+  const results = Object.fromEntries(names.map((name): [string, Result[]] => [name, []]))
+  async function measureRound(...runners: RunProbe[]): Promise<void> {
     await Promise.all(runners.map((runProbe, index) => runProbe('prepare', job, names[index]!)))
-    for (let turn = 0; turn < turns; turn++)
-      for (const [index, runProbe] of runners.entries()) results[index]!.push(await probe(runProbe))
-    return results
+    for (let turn = -warmUps; turn < turns; turn++) {
+      for (const [index, runProbe] of runners.entries()) {
+        const result = await probe(runProbe)
+        if (turn >= 0) results[names[index]!]!.push(result)
+      }
+    }
   }
-  return withProcesses(names, measure, forkOptions)
+  for (let round = 0; round < ROUNDS; round++) await withProcesses(names, measureRound, forkOptions)
+  return results
 }
 
 async function measureCosts(wanted: JobName[], forkOptions?: ForkOptions): Promise<Results['costs']> {
@@ -51,12 +55,10 @@ async function measureCosts(wanted: JobName[], forkOptions?: ForkOptions): Promi
   for (const job of wanted) {
     const { title, contenders }: Job = jobs[job]
     console.error(`measuring ${title}`)
-    const [names, rounds]: [string[], number[][][][]] = [Object.keys(contenders), []]
-    while (rounds.length < ROUNDS)
-      rounds.push(await measureInTurns(job, names, TURNS, (runProbe) => runProbe('measureBursts'), forkOptions))
-    costs[job] = Object.fromEntries(
-      names.map((name, index) => [name, median(rounds.flatMap((all) => all[index]!.flat()))]),
-    )
+    const names = Object.keys(contenders)
+    const plan = { turns: TURNS, warmUps: 0 }
+    const results = await measureInTurns(job, names, plan, (runProbe) => runProbe('measureBursts'), forkOptions)
+    costs[job] = Object.fromEntries(names.map((name) => [name, median(results[name]!.flat())]))
   }
   return costs
 }
@@ -66,21 +68,15 @@ async function measurePace(perSecond: number): Promise<PacedCosts> {
   const names = Object.keys(singleIdContenders)
   // Otherwise the garbage collector's threads would be counted while they clean up after the work between the calls.
   const forkOptions = { execArgv: [...process.execArgv, '--single-threaded-gc'] }
-  const results = await measureInTurns(
-    'bigint',
-    names,
-    perSecond < 50 ? 4 : TURNS + 1,
-    (runProbe) => runProbe('measureAtPace', perSecond),
-    forkOptions,
-  )
-  // The first turn is a warm-up.
-  const getTurns = (name: string): PacedTurn[] => results[names.indexOf(name)]!.slice(1)
+  const plan = { turns: perSecond < 50 ? 1 : TURNS, warmUps: 1 }
+  const probe = (runProbe: RunProbe): Promise<PacedTurn> => runProbe('measureAtPace', perSecond)
+  const results = await measureInTurns('bigint', names, plan, probe, forkOptions)
   const computeMean = ({ samples, otherThreadsNs }: PacedTurn): number =>
     samples.reduce((sum, ns) => sum + ns, otherThreadsNs) / samples.length
-  const nativeSamples = Float64Array.from(getTurns(NATIVE).flatMap(({ samples }) => samples)).sort()
+  const nativeSamples = Float64Array.from(results[NATIVE]!.flatMap(({ samples }) => samples)).sort()
   return {
     perSecond,
-    mean: Object.fromEntries(names.map((name) => [name, median(getTurns(name).map(computeMean))])),
+    mean: Object.fromEntries(names.map((name) => [name, median(results[name]!.map(computeMean))])),
     nativeP99: nativeSamples[Math.floor(nativeSamples.length * 0.99)]!,
   }
 }
