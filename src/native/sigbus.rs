@@ -17,50 +17,28 @@ use std::sync::{Mutex, PoisonError};
 /// The smallest page size of any supported system, so every mapping is aligned to it.
 const PAGE_SIZE: usize = 4096;
 
-/// An entry in the linked list of guarded pages. Entries are reused but never freed, so that the signal handler can
-/// walk the list without a lock.
-struct Entry {
-    /// The address of the guarded page, or 0 if the entry is vacant.
-    address: AtomicUsize,
-    next: AtomicPtr<Entry>,
-}
-
-static ENTRIES: AtomicPtr<Entry> = AtomicPtr::new(null_mut());
+/// The addresses of the guarded pages, with 0 in each vacant entry. The list only grows, and reading it takes no lock
+/// and allocates nothing, so the signal handler may do so.
+static PAGES: boxcar::Vec<AtomicUsize> = boxcar::Vec::new();
 /// The action that `on_signal` replaced, or null before `on_signal` is first installed. Each value is leaked, because
 /// a running signal handler may be reading it.
 static PREVIOUS_ACTION: AtomicPtr<libc::sigaction> = AtomicPtr::new(null_mut());
 
-fn entries() -> impl Iterator<Item = &'static Entry> {
-    // SAFETY: Every link is null or points to a leaked entry, which is never freed.
-    let follow = |link: &AtomicPtr<Entry>| unsafe { link.load(SeqCst).as_ref() };
-    std::iter::successors(follow(&ENTRIES), move |entry| follow(&entry.next))
-}
-
 /// Registers one page with the SIGBUS handler until the guard is dropped.
-pub struct Guard(&'static Entry);
+pub struct Guard(usize);
 
 impl Guard {
     pub fn new(page: *mut u8) -> Self {
         install_handler_if(|current| PREVIOUS_ACTION.load(SeqCst).is_null() || ignores_fault_address(current));
         let address = page as usize;
-        let reused = entries().find(|entry| entry.address.compare_exchange(0, address, SeqCst, SeqCst).is_ok());
-        Self(reused.unwrap_or_else(|| {
-            let entry: &Entry = Box::leak(Box::new(Entry { address: address.into(), next: AtomicPtr::default() }));
-            // `fetch_update` would do this, but Rust 1.99 deprecates it, and Rust 1.89 lacks its replacement.
-            loop {
-                let head = ENTRIES.load(SeqCst);
-                entry.next.store(head, SeqCst);
-                if ENTRIES.compare_exchange(head, std::ptr::from_ref(entry).cast_mut(), SeqCst, SeqCst).is_ok() {
-                    break entry;
-                }
-            }
-        }))
+        let reused = PAGES.iter().find(|(_, entry)| entry.compare_exchange(0, address, SeqCst, SeqCst).is_ok());
+        Self(reused.map_or_else(|| PAGES.push(address.into()), |(index, _)| index))
     }
 }
 
 impl Drop for Guard {
     fn drop(&mut self) {
-        self.0.address.store(0, SeqCst);
+        PAGES[self.0].store(0, SeqCst);
     }
 }
 
@@ -113,7 +91,7 @@ extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, context: *mut
     // SAFETY: The handler is installed with `SA_SIGINFO`, so the kernel passes a valid `siginfo_t`.
     let fault_address = unsafe { (*info).si_addr() } as usize;
     let page = fault_address & !(PAGE_SIZE - 1);
-    if page != 0 && entries().any(|entry| entry.address.load(SeqCst) == page) {
+    if page != 0 && PAGES.iter().any(|(_, entry)| entry.load(SeqCst) == page) {
         let protection = libc::PROT_READ | libc::PROT_WRITE;
         let flags = libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED;
         // SAFETY: The page belongs to a live `StateFile` of the faulting thread. That `StateFile` accesses the page only
