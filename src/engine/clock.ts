@@ -1,6 +1,6 @@
 // The clocks of the js engine.
 
-import { fakeableMs, monotonicMs, wallMs } from '../support/clock.js'
+import { monotonicMs, wallMs } from '../support/clock.js'
 
 let offsetMs = 0
 
@@ -22,11 +22,6 @@ function addFraction(readWall: () => number): number {
 export const preciseWallMs = (): number => addFraction(wallMs)
 
 /** The fraction takes time to compute, so it is added only for ticks that are not whole milliseconds. */
-export function selectWallClock(tickUs: number): () => number {
-  return tickUs % 1000 === 0 ? wallMs : preciseWallMs
-}
-
-/** Like `selectWallClock`, but fake timers affect it. Use it only for a counter that no other process will see. */
-export function selectFakeableClock(tickUs: number): () => number {
-  return tickUs % 1000 === 0 ? fakeableMs : () => addFraction(fakeableMs)
+export function selectClock(tickUs: number, readWall = wallMs): () => number {
+  return tickUs % 1000 === 0 ? readWall : () => addFraction(readWall)
 }

@@ -8,28 +8,24 @@ import {
   type EngineOptions,
   type Membership,
 } from './engine.js'
-import { JsEngine } from './js-engine.js'
+import { JsEngine, type JsCounterState } from './js-engine.js'
 import { joinPosition, NO_LIMIT, NO_POSITION, roomBelow, splitPosition, type Position } from './step.js'
 
 /** Records a mark above `position` and returns it, or returns `undefined` if the counter's files have changed. */
 type WriteMark = (nowMs: number, position: bigint) => bigint | undefined
 
 /** A counter that belongs to one thread. Its engines read and write its fields directly. */
-export class JsCounter implements Counter {
+export class JsCounter implements Counter, JsCounterState {
   readonly engineName = 'js'
   readonly stats = createStats()
   readonly #sequenceBits: number
   #writeMark: WriteMark | undefined
   #markedAtMs = 0
   membership: Membership | undefined = undefined
-  /** The next free position. */
   tick = 0
   sequence = 0
-  /** False while the counter waits to join a state folder. */
   isActive = true
-  /** Only positions below the mark may be issued. */
   mark = NO_LIMIT
-  /** Identifies the engine whose fast path is valid. Any other change to the counter or its mark resets this. */
   fastPathOwner: symbol | undefined = undefined
 
   constructor({ sequenceBits }: CounterKey) {
@@ -61,7 +57,6 @@ export class JsCounter implements Counter {
     this.#writeMark = writeMark
   }
 
-  /** Writes a new mark if the last one is too old or too low. Returns false if the counter's files have changed. */
   ensureMark(nowMs: number, position: Position): boolean {
     const isCurrent = Math.abs(nowMs - this.#markedAtMs) < CHECK_INTERVAL_MS && roomBelow(this.mark, position) > 0
     if (isCurrent || !this.#writeMark) return true

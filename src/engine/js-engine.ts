@@ -6,9 +6,8 @@ import { tickAt, type TickTime } from '../id/time.js'
 import { isBytes } from '../support/check.js'
 import { monotonicMs } from '../support/clock.js'
 import { Backoff } from './backoff.js'
-import { selectWallClock } from './clock.js'
-import type { Engine, EngineOptions, Failure, OnFailure, SequenceRange, Target } from './engine.js'
-import type { JsCounter } from './js-counter.js'
+import { selectClock } from './clock.js'
+import type { Counter, Engine, EngineOptions, Failure, OnFailure, SequenceRange, Target } from './engine.js'
 import { SequenceRanges } from './ranges.js'
 import {
   joinPosition,
@@ -20,6 +19,21 @@ import {
   step,
   type Position,
 } from './step.js'
+
+/** The fields of a `JsCounter` that its engines work on. */
+export interface JsCounterState {
+  /** The next free position. */
+  tick: number
+  sequence: number
+  /** False while the counter waits to join a state folder. */
+  readonly isActive: boolean
+  /** Only positions below the mark may be issued. */
+  readonly mark: Position
+  /** Writes a new mark if the last one is too old or too low. Returns false if the counter's files have changed. */
+  ensureMark(nowMs: number, position: Position): boolean
+  /** Identifies the engine whose fast path is valid. Any other change to the counter or its mark resets this. */
+  fastPathOwner: symbol | undefined
+}
 
 /** Consecutive positions within one tick. */
 interface Run {
@@ -57,7 +71,7 @@ function writeRun(view: DataView, count: number, stride: number, littleEndian: b
 }
 
 export class JsEngine implements Engine {
-  readonly counter: JsCounter
+  readonly counter: Counter & JsCounterState
   readonly options: EngineOptions
   readonly now: () => number
   /** Identifies this engine to its counter. A reference to the engine itself would keep it from being collected. */
@@ -79,7 +93,7 @@ export class JsEngine implements Engine {
    */
   readonly #fastPath = { nowMs: NaN, sequenceEnd: 0, tickEnd: 0, high: 0, low: 0, shift: 0, epoch: 0, tickUs: 0 }
 
-  constructor(counter: JsCounter, options: EngineOptions, clock = selectWallClock(options.tickUs)) {
+  constructor(counter: Counter & JsCounterState, options: EngineOptions, clock = selectClock(options.tickUs)) {
     this.counter = counter
     this.options = options
     this.now = clock
@@ -174,28 +188,23 @@ export class JsEngine implements Engine {
     const run = this.#reserve(1, nowMs, BLOCKING)
     if ('reason' in run) return run
     const { first, room } = run
-    const counter = this.counter
-    const { sequenceShift, sequenceBits, carry } = this.options
+    const { counter, options } = this
     // The fast path changes only the low half of an ID.
-    if (sequenceShift + sequenceBits <= 32 && counter.tick === first.tick) {
-      this.#setFastPath(run.nowMs, first.tick, first.sequence + room)
-      const ticksStartAtZero = !carry && this.#ranges.areUnrestricted()
+    if (options.sequenceShift + options.sequenceBits <= 32 && counter.tick === first.tick) {
+      const fastPath = this.#fastPath
+      this.#compose(first.tick, 0)
+      fastPath.high = halves[HIGH]!
+      fastPath.low = halves[LOW]!
+      fastPath.nowMs = run.nowMs
+      // Issuing a tick's last position moves the counter to the next tick, which only the slow path does.
+      fastPath.sequenceEnd = Math.min(first.sequence + room, this.#idsPerTick - 1)
+      const ticksStartAtZero = !options.carry && this.#ranges.areUnrestricted()
       const tickEnd = Math.min(this.#leaseCeiling.tick, counter.mark.tick, this.#layoutEnd.tick)
-      this.#fastPath.tickEnd = ticksStartAtZero ? tickEnd : 0
+      fastPath.tickEnd = ticksStartAtZero ? tickEnd : 0
       counter.fastPathOwner = this.#token
     }
     this.#compose(first.tick, first.sequence)
     return whole[0]!
-  }
-
-  #setFastPath(nowMs: number, tick: number, sequenceEnd: number): void {
-    const fastPath = this.#fastPath
-    this.#compose(tick, 0)
-    fastPath.nowMs = nowMs
-    // Issuing a tick's last position moves the counter to the next tick, which only the slow path does.
-    fastPath.sequenceEnd = Math.min(sequenceEnd, this.#idsPerTick - 1)
-    fastPath.high = halves[HIGH]!
-    fastPath.low = halves[LOW]!
   }
 
   /** Writes the ID of a position to `halves`. Scaling by a power of two is exact, and `|` keeps the low 32 bits. */

@@ -39,19 +39,18 @@ export function skipExhaustedRange(ranges: SequenceRanges, next: Position): Posi
 }
 
 /**
- * Returns the position to issue, or the reason why there is none. With `mayStartEarly`, the caller has waited for a
- * tick already, and may open the next one although the clock has not reached it.
+ * Returns the position to issue, or the reason why there is none. `next` comes from `skipExhaustedRange`. With
+ * `mayStartEarly`, the caller has waited for a tick already, and may open one that the clock has not reached.
  */
 export function step(
   options: EngineOptions,
   ranges: SequenceRanges,
   layoutEnd: Position,
-  counterValue: Position,
+  next: Position,
   now: TickTime,
   mayStartEarly: boolean,
 ): Position | 'out-of-range' | 'clock-behind' | 'tick-full' {
   if (now.tick < 0 || now.tick > previousTick(layoutEnd)) return 'out-of-range'
-  const next = skipExhaustedRange(ranges, counterValue)
   const leadUs = (tick: number): number => (tick - now.tick) * options.tickUs - now.offsetUs
   const isAhead = next.tick > now.tick
   if (isAhead && leadUs(previousTick(next)) > options.maxDriftUs) return 'clock-behind'

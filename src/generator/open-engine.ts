@@ -1,7 +1,7 @@
 // Gets the engine for a generator: on a private counter if it has a clock of its own, and otherwise on the counter that
 // its thread shares with everything else on the machine. The web build has `open-engine.web.ts` instead.
 
-import { selectFakeableClock } from '../engine/clock.js'
+import { selectClock } from '../engine/clock.js'
 import { keyName } from '../engine/counter-key.js'
 import type { Counter, Engine, EngineOptions } from '../engine/engine.js'
 import { JsCounter } from '../engine/js-counter.js'
@@ -9,6 +9,7 @@ import type { NativeAddon } from '../engine/native.js'
 import { resolveFolder } from '../state/folder.js'
 import { getRegistry } from '../state/registry.js'
 import { lockForThread } from '../state/thread-lock.js'
+import { fakeableMs } from '../support/clock.js'
 import { warnOrThrow } from '../support/environment.js'
 import { GraupelError } from '../support/errors.js'
 import { checkNotBuildingSnapshot } from '../support/runtime.js'
@@ -77,7 +78,7 @@ export function openEngine(
   // Fake timers may control only a counter that no other thread or process can see.
   const engine = isLeased
     ? counter.createEngine(options)
-    : getSharedEngine(counter, options, isThreadLocal ? selectFakeableClock(options.tickUs) : undefined)
+    : getSharedEngine(counter, options, isThreadLocal ? selectClock(options.tickUs, fakeableMs) : undefined)
   getLocations().set(keyName(options), location)
   return engine
 }

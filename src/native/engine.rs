@@ -13,24 +13,12 @@ use crate::clock::{Reading, wall_us};
 use crate::counter::Counter;
 use crate::ids::IdEncoder;
 use crate::ranges::{SequenceRange, SequenceRanges};
-use crate::step::{Rules, Run, StepError, TickTime, step};
+use crate::step::{Reason, Rules, Run, TickTime, step};
 use crate::window::Window;
 
 /// The value of `lease_ceiling` in an engine that has no lease.
 const NO_LEASE_CEILING: u64 = u64::MAX;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reason {
-    Step(StepError),
-    /// The counter is paused, or its state file has been deleted, replaced or overwritten.
-    NotJoined,
-    /// The position is at or above the lease ceiling.
-    LeaseCeiling,
-    /// A custom clock threw an exception or did not return a number.
-    ClockFailed,
-}
-
-/// Why no positions were reserved.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Failure {
     pub reason: Reason,
@@ -132,7 +120,7 @@ impl Engine {
         let run = attempt.or_else(|_| {
             self.reserve_with(max_count, WaitMode::Blocking, || {
                 reading = self.counter.scale.to_reading(wall_us());
-                Some(reading)
+                Some(reading.unix_us)
             })
         })?;
 
@@ -151,7 +139,7 @@ impl Engine {
         &self,
         max_count: u64,
         wait_mode: WaitMode,
-        mut read_clock: impl FnMut() -> Option<Reading>,
+        mut read_clock_us: impl FnMut() -> Option<i64>,
     ) -> Result<Run, Failure> {
         let clock_failure = Failure { reason: Reason::ClockFailed, position: 0, reading: Reading::default() };
         let (may_block, mut timed_out_position) = match wait_mode {
@@ -162,10 +150,10 @@ impl Engine {
         loop {
             self.counter.guard_mapping(wall_us);
             let full = match self.counter.reserve(
-                || read_clock().ok_or(clock_failure),
+                || read_clock_us().map(|now_us| self.counter.scale.to_reading(now_us)).ok_or(clock_failure),
                 |position, reading| self.choose_run(position, reading, max_count, timed_out_position),
             ) {
-                Err(failure) if failure.reason == Reason::Step(StepError::TickFull) => failure,
+                Err(failure) if failure.reason == Reason::TickFull => failure,
                 result => return result,
             };
             self.note_full_tick(full);
@@ -200,7 +188,7 @@ impl Engine {
         let may_start_early =
             timed_out_position == Some(position) || self.clock_ticked_while_behind(position, reading.time);
         let Run { first, count } = step(rules, &ranges, position, reading.time, max_count, may_start_early)
-            .map_err(|error| failure(Reason::Step(error), position))?;
+            .map_err(|reason| failure(reason, position))?;
         if first >= lease_ceiling {
             return Err(failure(Reason::LeaseCeiling, first));
         }
@@ -265,21 +253,20 @@ mod tests {
 
     fn new_engine(waits_when_full: bool) -> Engine {
         let counter = Counter::new(TickScale { epoch_us: 0, tick_us: 1000, sequence_bits: 2 }, Storage::private());
-        let options = Options { rules: RULES, encoder: IdEncoder::new(2, 0, 2, 0), waits_when_full, cooldown_us: None };
+        let options = Options { rules: RULES, encoder: IdEncoder::default(), waits_when_full, cooldown_us: None };
         Engine::new(Rc::new(counter), options, None)
     }
 
     /// Reserves positions with the clock frozen at `tick`, and returns the run as `(first, count)`.
     fn reserve(engine: &Engine, max_count: u64, tick: i64) -> Result<(u64, u64), Reason> {
-        let read_clock = || Some(engine.counter.scale.to_reading(tick * 1000));
-        let result = engine.reserve_with(max_count, WaitMode::Blocking, read_clock);
+        let result = engine.reserve_with(max_count, WaitMode::Blocking, || Some(tick * 1000));
         result.map(|run| (run.first, run.count)).map_err(|failure| failure.reason)
     }
 
     #[test]
     fn while_the_clock_is_behind_each_clock_tick_allows_one_new_tick() {
         let engine = new_engine(false);
-        let tick_full = Err(Reason::Step(StepError::TickFull));
+        let tick_full = Err(Reason::TickFull);
         assert_eq!(reserve(&engine, 4, 100), Ok((400, 4)));
         assert_eq!(reserve(&engine, 4, 95), tick_full);
         assert_eq!(reserve(&engine, 4, 96), Ok((404, 4)));
@@ -292,7 +279,7 @@ mod tests {
         for tick in 100..=110 {
             assert_eq!(reserve(&engine, 4, 100), Ok((tick * 4, 4)));
         }
-        assert_eq!(reserve(&engine, 4, 100), Err(Reason::Step(StepError::ClockBehind)));
+        assert_eq!(reserve(&engine, 4, 100), Err(Reason::ClockBehind));
     }
 
     #[test]

@@ -2,22 +2,17 @@
 
 use crate::step::Run;
 
-/// Encodes positions as IDs for one layout and node.
-#[derive(Clone, Copy, Debug)]
+/// Encodes positions as IDs for one layout and node. Both shifts and `sequence_bits` must be below 64.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct IdEncoder {
-    timestamp_shift: u32,
-    sequence_shift: u32,
-    sequence_bits: u32,
+    pub timestamp_shift: u32,
+    pub sequence_shift: u32,
+    pub sequence_bits: u32,
     /// The node fields, already shifted into place.
-    node_bits: u64,
+    pub node_bits: u64,
 }
 
 impl IdEncoder {
-    /// Both shifts and `sequence_bits` must be below 64.
-    pub fn new(timestamp_shift: u32, sequence_shift: u32, sequence_bits: u32, node_bits: u64) -> Self {
-        Self { timestamp_shift, sequence_shift, sequence_bits, node_bits }
-    }
-
     #[inline(always)]
     pub fn encode(&self, position: u64) -> u64 {
         let tick = position >> self.sequence_bits;
@@ -75,24 +70,24 @@ unsafe fn write_ids(mut id: u64, stride: u64, out: *mut u64, count: usize, big_e
 mod tests {
     use super::*;
 
+    const ENCODER: IdEncoder = IdEncoder { timestamp_shift: 20, sequence_shift: 9, sequence_bits: 11, node_bits: 505 };
+
     #[test]
     fn each_field_is_encoded_at_its_shift() {
-        assert_eq!(IdEncoder::new(22, 0, 12, 5 << 12).encode(7 << 12 | 9), 7 << 22 | 5 << 12 | 9);
-        assert_eq!(IdEncoder::new(20, 9, 11, 5).encode(7 << 11 | 9), 7 << 20 | 9 << 9 | 5);
+        assert_eq!(ENCODER.encode(7 << 11 | 9), 7 << 20 | 9 << 9 | 505);
     }
 
     #[test]
     fn write_run_writes_only_the_bytes_of_its_ids_at_any_alignment() {
-        let encoder = IdEncoder::new(20, 9, 11, 505);
         for (offset, count, big_endian) in (0..200).map(|n| (n % 67, n / 2, n % 2 == 0)) {
             let run = Run { first: 0x1234_5678_9003, count: count as u64 };
             let mut bytes = vec![0xAA; 1000];
             let mut expected = bytes.clone();
             let to_bytes = if big_endian { u64::to_be_bytes } else { u64::to_ne_bytes };
-            let ids = (run.first..run.first + run.count).flat_map(|position| to_bytes(encoder.encode(position)));
+            let ids = (run.first..run.first + run.count).flat_map(|position| to_bytes(ENCODER.encode(position)));
             expected.splice(offset..offset + count * 8, ids);
             // SAFETY: The write ends at byte 66 + 99 * 8 at most, and the buffer has 1,000 bytes.
-            unsafe { encoder.write_run(run, bytes.as_mut_ptr().add(offset), big_endian) };
+            unsafe { ENCODER.write_run(run, bytes.as_mut_ptr().add(offset), big_endian) };
             assert_eq!(bytes, expected);
         }
     }

@@ -36,14 +36,21 @@ pub struct Run {
     pub count: u64,
 }
 
+/// Why no positions were reserved. `step` gives only the first three.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum StepError {
+pub enum Reason {
     /// The layout cannot represent this time or position.
     OutOfRange,
     /// The clock is more than `max_drift_us` behind the counter.
     ClockBehind,
     /// The tick has no sequences left, and the next tick may not be started yet.
     TickFull,
+    /// The counter is paused, or its state file has been deleted, replaced or overwritten.
+    NotJoined,
+    /// The position is at or above the lease ceiling.
+    LeaseCeiling,
+    /// A custom clock threw an exception or did not return a number.
+    ClockFailed,
 }
 
 impl Rules {
@@ -88,9 +95,9 @@ pub fn step(
     now: TickTime,
     max_count: u64,
     may_start_early: bool,
-) -> Result<Run, StepError> {
+) -> Result<Run, Reason> {
     if now.tick < 0 || now.tick > rules.tick_of(rules.layout_end - 1) {
-        return Err(StepError::OutOfRange);
+        return Err(Reason::OutOfRange);
     }
     let position = rules.skip_exhausted_range(ranges, position);
     let counter_tick = rules.tick_of(position);
@@ -107,29 +114,29 @@ pub fn step(
     let tick_start = ((tick as u64) << rules.sequence_bits).max(position & !rules.sequence_mask());
     let first = tick_start | sequence;
     if first >= rules.layout_end {
-        return Err(StepError::OutOfRange);
+        return Err(Reason::OutOfRange);
     }
     Ok(Run { first, count: max_count.min(range.end - sequence).min(rules.layout_end - first) })
 }
 
 /// Checks whether `position` may be used although the clock has not reached its tick.
 #[cold]
-fn check_lead(rules: &Rules, position: u64, now: TickTime, may_start_early: bool) -> Result<(), StepError> {
+fn check_lead(rules: &Rules, position: u64, now: TickTime, may_start_early: bool) -> Result<(), Reason> {
     let last_used_tick = rules.tick_of(position - 1);
     let tick = rules.tick_of(position);
     if rules.lead_us(last_used_tick, now) > rules.max_drift_us {
-        return Err(StepError::ClockBehind);
+        return Err(Reason::ClockBehind);
     }
     if position >= rules.layout_end {
-        return Err(StepError::OutOfRange);
+        return Err(Reason::OutOfRange);
     }
     let lead_us = rules.lead_us(tick, now);
     if tick == last_used_tick || lead_us <= rules.borrow_us {
         Ok(())
     } else if !may_start_early {
-        Err(StepError::TickFull)
+        Err(Reason::TickFull)
     } else if lead_us > rules.max_drift_us {
-        Err(StepError::ClockBehind)
+        Err(Reason::ClockBehind)
     } else {
         Ok(())
     }
@@ -148,18 +155,12 @@ pub mod tests {
         TickTime { tick, offset_us: 0 }
     }
 
-    fn run(first: u64, count: u64) -> Result<Run, StepError> {
+    fn run(first: u64, count: u64) -> Result<Run, Reason> {
         Ok(Run { first, count })
     }
 
     /// Calls `step` without sequence ranges.
-    fn step(
-        rules: &Rules,
-        position: u64,
-        now: TickTime,
-        max_count: u64,
-        may_start_early: bool,
-    ) -> Result<Run, StepError> {
+    fn step(rules: &Rules, position: u64, now: TickTime, max_count: u64, may_start_early: bool) -> Result<Run, Reason> {
         super::step(rules, &SequenceRanges::default(), position, now, max_count, may_start_early)
     }
 
@@ -168,7 +169,7 @@ pub mod tests {
         let (upper, lower) = (ranges([(0, 2..4)]), ranges([(0, 0..2)]));
         assert_eq!(super::step(&RULES, &upper, 21, at(5), 9, false), run(22, 2));
         assert_eq!(super::step(&RULES, &lower, 0, at(5), 9, false), run(20, 2));
-        assert_eq!(super::step(&RULES, &lower, 22, at(5), 9, false), Err(StepError::TickFull));
+        assert_eq!(super::step(&RULES, &lower, 22, at(5), 9, false), Err(Reason::TickFull));
         assert_eq!(super::step(&RULES, &lower, 22, at(5), 9, true), run(24, 2));
     }
 
@@ -187,43 +188,43 @@ pub mod tests {
     #[test]
     fn a_run_stops_at_the_end_of_its_tick() {
         assert_eq!(step(&RULES, 21, at(5), 100, false), run(21, 3));
-        assert_eq!(step(&RULES, 24, at(5), 1, false), Err(StepError::TickFull));
+        assert_eq!(step(&RULES, 24, at(5), 1, false), Err(Reason::TickFull));
     }
 
     #[test]
     fn carry_keeps_counting_and_does_not_wrap_within_a_tick() {
         let rules = Rules { carry: true, ..RULES };
         assert_eq!(step(&rules, 23, at(9), 4, false), run(39, 1));
-        assert_eq!(step(&rules, 40, at(9), 1, false), Err(StepError::TickFull));
+        assert_eq!(step(&rules, 40, at(9), 1, false), Err(Reason::TickFull));
         assert_eq!(step(&rules, 40, at(12), 1, false), run(48, 1));
     }
 
     #[test]
     fn the_last_tick_continues_after_a_backward_clock_step_within_the_maximum_drift() {
         assert_eq!(step(&RULES, 401, at(90), 1, false), run(401, 1));
-        assert_eq!(step(&RULES, 401, at(89), 1, false), Err(StepError::ClockBehind));
-        assert_eq!(step(&RULES, 404, at(89), 1, true), Err(StepError::ClockBehind));
+        assert_eq!(step(&RULES, 401, at(89), 1, false), Err(Reason::ClockBehind));
+        assert_eq!(step(&RULES, 404, at(89), 1, true), Err(Reason::ClockBehind));
     }
 
     #[test]
     fn a_tick_ahead_of_the_clock_starts_only_if_an_early_start_is_allowed() {
-        assert_eq!(step(&RULES, 404, at(95), 1, false), Err(StepError::TickFull));
+        assert_eq!(step(&RULES, 404, at(95), 1, false), Err(Reason::TickFull));
         assert_eq!(step(&RULES, 404, at(95), 1, true), run(404, 1));
-        assert_eq!(step(&RULES, 404, at(90), 1, true), Err(StepError::ClockBehind));
+        assert_eq!(step(&RULES, 404, at(90), 1, true), Err(Reason::ClockBehind));
     }
 
     #[test]
     fn borrowing_stops_at_its_limit() {
         let rules = Rules { borrow_us: 3000, ..RULES };
         assert_eq!(step(&rules, 32, at(5), 4, false), run(32, 4));
-        assert_eq!(step(&rules, 36, at(5), 4, false), Err(StepError::TickFull));
+        assert_eq!(step(&rules, 36, at(5), 4, false), Err(Reason::TickFull));
     }
 
     #[test]
     fn a_time_outside_the_layout_is_out_of_range() {
         assert_eq!(step(&RULES, 0, at(999), 9, false), run(3996, 4));
         for (position, tick) in [(0, -1), (0, 1000), (4000, 999)] {
-            assert_eq!(step(&RULES, position, at(tick), 1, false), Err(StepError::OutOfRange));
+            assert_eq!(step(&RULES, position, at(tick), 1, false), Err(Reason::OutOfRange));
         }
     }
 

@@ -2,23 +2,8 @@
 
 import { GraupelError } from './errors.js'
 
-interface Modules {
-  'node:crypto': typeof import('node:crypto')
-  'node:diagnostics_channel': typeof import('node:diagnostics_channel')
-  'node:fs': typeof import('node:fs')
-  'node:module': typeof import('node:module')
-  'node:net': typeof import('node:net')
-  'node:os': typeof import('node:os')
-  'node:tty': typeof import('node:tty')
-  'node:v8': typeof import('node:v8')
-  'node:vm': typeof import('node:vm')
-  'node:worker_threads': typeof import('node:worker_threads')
-}
-
 /** Loads a built-in module on demand. Importing these modules eagerly would add milliseconds to startup. */
-export function builtIn<Name extends keyof Modules>(name: Name): Modules[Name] {
-  return process.getBuiltinModule(name) as Modules[Name]
-}
+export const builtIn = ((name: string) => process.getBuiltinModule(name)) as typeof process.getBuiltinModule
 
 let cachedGlobal: typeof globalThis | undefined
 

@@ -14,9 +14,9 @@ use napi::{JsError, check_status};
 use napi_derive::napi;
 
 use super::{Instance, instance_cache, invalid_arg, lookup, mailbox, to_u64};
-use crate::clock::{Reading, ms_to_us, us_to_ms, wall_us};
-use crate::engine::{Engine, Failure, Reason, WaitMode};
-use crate::step::{Run, StepError};
+use crate::clock::{ms_to_us, us_to_ms, wall_us};
+use crate::engine::{Engine, Failure, WaitMode};
+use crate::step::{Reason, Run};
 
 /// The outer error is thrown, as for an invalid argument. The inner `Failure` is returned to JavaScript as an object.
 type CallResult<T> = Result<std::result::Result<T, Failure>>;
@@ -102,9 +102,9 @@ fn report_failure(env: napi_env, instance: &Instance, result: CallResult<u32>) -
 
 fn failure_to_js(env: napi_env, failure: Failure) -> Result<napi_value> {
     let reason = match failure.reason {
-        Reason::Step(StepError::OutOfRange) => "out-of-range",
-        Reason::Step(StepError::ClockBehind) => "clock-behind",
-        Reason::Step(StepError::TickFull) => "tick-full",
+        Reason::OutOfRange => "out-of-range",
+        Reason::ClockBehind => "clock-behind",
+        Reason::TickFull => "tick-full",
         Reason::NotJoined => "not-joined",
         Reason::LeaseCeiling => "lease-ceiling",
         Reason::ClockFailed => return Err(invalid_arg("the custom clock did not return a time")),
@@ -148,14 +148,11 @@ extern "C" fn fill_with(env: napi_env, info: napi_callback_info) -> napi_value {
         };
         let clock: Option<Function<(), f64>> = convert_argument(env, clock)?;
         let mut clock_error = None;
-        let reserved = engine.reserve_with(max_count, wait_mode, || match &clock {
-            None => Some(engine.counter.scale.to_reading(wall_us())),
-            Some(clock) => read_custom_clock(clock, engine).map_err(|error| clock_error = Some(error)).ok(),
+        let reserved = engine.reserve_with(max_count, wait_mode, || {
+            let now_us = clock.as_ref().map_or_else(|| Ok(wall_us()), |clock| clock.call(()).map(ms_to_us));
+            now_us.map_err(|error| clock_error = Some(error)).ok()
         });
-        match clock_error {
-            Some(error) => Err(error),
-            None => Ok(reserved),
-        }
+        clock_error.map_or(Ok(reserved), Err)
     });
     finish_call(env, instance, result)
 }
@@ -188,11 +185,6 @@ fn write_run(
         unsafe { engine.options.encoder.write_run(run, data.add(from as usize * 8), big_endian) };
         run.count as u32
     }))
-}
-
-fn read_custom_clock(clock: &Function<(), f64>, engine: &Engine) -> Result<Reading> {
-    let unix_ms = clock.call(())?;
-    Ok(engine.counter.scale.to_reading(ms_to_us(unix_ms)))
 }
 
 /// Checks that `array` is a typed array of bytes or 64-bit integers with room for `id_count` IDs.

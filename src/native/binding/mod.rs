@@ -214,7 +214,7 @@ pub fn open_engine(env: &Env, counter_handle: u32, options: EngineOptions, seed:
     }
     let options = Options {
         rules: Rules { sequence_bits, tick_us, layout_end, max_drift_us, borrow_us, carry },
-        encoder: IdEncoder::new(timestamp_shift, sequence_shift, sequence_bits, to_u64(&options.node_bits)?),
+        encoder: IdEncoder { timestamp_shift, sequence_shift, sequence_bits, node_bits: to_u64(&options.node_bits)? },
         waits_when_full: options.waits_when_full,
         cooldown_us: Some(options.cooldown_us).filter(|&us| us > 0),
     };

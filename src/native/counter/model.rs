@@ -8,7 +8,7 @@ use super::{AtomicPosition, reserve_run};
 use crate::ranges::SequenceRanges;
 use crate::ranges::tests::ranges;
 use crate::step::tests::{RULES, at};
-use crate::step::{Rules, Run, StepError, step};
+use crate::step::{Reason, Rules, Run, step};
 
 impl AtomicPosition for AtomicU64 {
     fn read(&self) -> u64 {
@@ -21,7 +21,7 @@ impl AtomicPosition for AtomicU64 {
 }
 
 /// The results of one thread's calls, in order.
-type ThreadResults = Vec<Result<Run, StepError>>;
+type ThreadResults = Vec<Result<Run, Reason>>;
 
 #[derive(Clone, Copy)]
 enum Counters {
