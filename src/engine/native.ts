@@ -80,15 +80,17 @@ export function createAddon(rawBinding: Binding): NativeAddon {
     }
 
     bindNext<Fallback>(onFailure: OnFailure<Fallback>): () => bigint | Fallback {
-      const [handle, callNext, stats] = [this.#handle, this.#next, this.counter.stats]
-      return () => {
-        numbers[HANDLE] = handle
+      const [callNext, stats] = [this.#next, this.counter.stats]
+      const generate = (): bigint | Fallback => {
+        // Referring to the engine keeps it alive. Otherwise its handle could be freed, and reused for another node.
+        numbers[HANDLE] = this.#handle
         numbers[WRITTEN] = 0
         const report = callNext()
         if (!numbers[WRITTEN]) return onFailure(toFailure(report, 0))
         stats.generated++
         return mailbox[0]!
       }
+      return generate
     }
 
     bindNextString<Fallback>(onFailure: OnFailure<Fallback>): () => string | Fallback {

@@ -36,9 +36,9 @@ impl AtomicPosition for AtomicU64 {
 
 /// Reserves the run that `choose_run` picks for the counter's current value, and retries if another thread wins.
 ///
-/// Every attempt reads the clock *after* the counter. In the opposite order, a thread could read tick 50 from the
-/// clock, be descheduled while other threads advance the counter to tick 70, and then wrongly conclude that the clock
-/// has stepped back by 20 ticks.
+/// Each attempt calls `read_clock` *after* it reads the counter. In the opposite order, a thread could read tick 50 from
+/// the clock, be descheduled while other threads advance the counter to tick 70, and then wrongly conclude that the
+/// clock has stepped back by 20 ticks.
 #[inline(always)]
 pub fn reserve_run<Reading, Error>(
     counter: &impl AtomicPosition,
@@ -101,7 +101,7 @@ impl Check {
     const UNLIMITED: Self = Self { from_us: i64::MIN, until_us: i64::MAX, limit: u64::MAX };
 
     #[inline(always)]
-    fn is_current(&self, now_us: i64) -> bool {
+    pub fn is_current(&self, now_us: i64) -> bool {
         (self.from_us..self.until_us).contains(&now_us)
     }
 }
@@ -188,9 +188,9 @@ impl Counter {
     /// Ensures that the SIGBUS handler is installed. Call this before accessing the counter's value. It costs a system
     /// call, so it is skipped until the next check is due.
     #[inline(always)]
-    pub fn guard_mapping(&self, read_clock_us: impl FnOnce() -> i64) {
+    pub fn guard_mapping(&self) {
         let last = self.last_check.get();
-        if last.until_us < i64::MAX && !last.is_current(read_clock_us()) {
+        if last.until_us < i64::MAX && !last.is_current(wall_us()) {
             StateFile::guard_all();
         }
     }

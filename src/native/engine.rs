@@ -1,7 +1,7 @@
 //! The engine reserves positions from a counter under one set of options, and waits when a tick is full.
 //!
-//! One ID takes this path: `reserve` looks at the clock. Within the same tick, `continue_tick` takes the next position.
-//! Otherwise `open_tick` has `choose_run` ask `step` for one. Either way, the counter reserves it by compare-and-swap.
+//! Most IDs take this path: `reserve` looks at the clock, and takes the next position of the clock's tick by
+//! compare-and-swap. Every other case, such as a full tick or a check that is due, goes to `reserve_with` and `step`.
 //! `src/engine/js-engine.ts` is the equivalent in TypeScript.
 
 use std::cell::{Cell, RefCell};
@@ -61,8 +61,9 @@ pub struct Engine {
     lease_ceiling: Cell<u64>,
     ranges: RefCell<SequenceRanges>,
     last_full_tick: Cell<FullTick>,
-    /// While the clock is in this window, `choose_run` would allow any position below `window_limit`.
+    /// While the clock is in this window, `choose_run` would allow the positions from `window_first` to `window_limit`.
     window: Window,
+    window_first: Cell<u64>,
     window_limit: Cell<u64>,
 }
 
@@ -76,6 +77,7 @@ impl Engine {
             ranges: RefCell::new(SequenceRanges { list: Vec::new(), seed }),
             last_full_tick: Cell::default(),
             window: Window::default(),
+            window_first: Cell::new(0),
             window_limit: Cell::new(0),
         }
     }
@@ -89,48 +91,57 @@ impl Engine {
     /// Reserves between 1 and `max_count` positions on the wall clock, and blocks if it has to wait for a tick.
     #[inline(always)]
     pub fn reserve(&self, max_count: u64) -> Result<Run, Failure> {
-        match self.window.time_if_closed() {
-            None => self.continue_tick(max_count).map_or_else(|| self.open_tick(max_count, wall_us()), Ok),
-            Some(now_us) => self.open_tick(max_count, now_us),
+        if self.window.time_if_closed().is_none_or(|now_us| self.enter_tick(now_us))
+            && let Some(run) = self.reserve_in_window(max_count)
+        {
+            return Ok(run);
         }
+        let mut now_us = 0;
+        let run = self.reserve_with(max_count, WaitMode::Blocking, || {
+            now_us = wall_us();
+            Some(now_us)
+        })?;
+        self.open_window(self.counter.scale.to_reading(now_us), run.first);
+        Ok(run)
     }
 
-    /// The common case in a burst.
+    /// Moves the window to the clock's tick, or returns false if that needs `reserve_with`.
     #[inline(always)]
-    fn continue_tick(&self, max_count: u64) -> Option<Run> {
+    fn enter_tick(&self, now_us: i64) -> bool {
+        let (rules, reading) = (&self.options.rules, self.counter.scale.to_reading(now_us));
+        if reading.time.tick < 0 || rules.carry || !self.counter.last_check().is_current(now_us) {
+            return false;
+        }
+        self.open_window(reading, (reading.time.tick as u64).saturating_mul(rules.sequences_per_tick()));
+        true
+    }
+
+    /// Allows the tick that contains `position`, until the clock's tick or the last check of the state file ends.
+    #[inline(always)]
+    fn open_window(&self, Reading { unix_us, time }: Reading, position: u64) {
+        let rules = &self.options.rules;
+        let tick_end_us = unix_us.saturating_add(rules.tick_us - time.offset_us);
+        self.window.set(unix_us..tick_end_us.min(self.counter.last_check().until_us));
+
+        let range = self.ranges.borrow().for_tick(rules.tick_of(position), rules.sequences_per_tick());
+        let tick_start = position & !(rules.sequences_per_tick() - 1);
+        self.window_first.set(position.max(tick_start + range.start));
+        self.window_limit.set(tick_start.saturating_add(range.end).min(rules.layout_end).min(self.lease_ceiling.get()));
+    }
+
+    /// Unlike `reserve_with`, this reads the counter after the clock. A stale time cannot cause a false `ClockBehind`
+    /// here, because this function never reports a failure.
+    #[inline(always)]
+    fn reserve_in_window(&self, max_count: u64) -> Option<Run> {
         let limit = self.window_limit.get().min(self.counter.last_check().limit);
-        let choose_run = |first, ()| {
-            if first >= limit || !self.counter.can_continue_from(first) {
+        let choose_run = |value: u64, ()| {
+            let first = value.max(self.window_first.get());
+            if first >= limit || !self.counter.can_continue_from(value) {
                 return Err(());
             }
             Ok(Run { first, count: max_count.min(limit - first) })
         };
         self.counter.reserve(|| Ok(()), choose_run).ok()
-    }
-
-    /// Reserves a run in full generality, and lets `continue_tick` serve the rest of its tick.
-    #[inline(never)]
-    fn open_tick(&self, max_count: u64, now_us: i64) -> Result<Run, Failure> {
-        let rules = &self.options.rules;
-        let mut reading = self.counter.scale.to_reading(now_us);
-        self.counter.guard_mapping(|| now_us);
-        // The clock was read before the counter, so this attempt can fail wrongly (see `reserve_run`), and its failure
-        // is not reported.
-        let attempt = self.counter.reserve(|| Ok(()), |value, ()| self.choose_run(value, reading, max_count, None));
-        let run = attempt.or_else(|_| {
-            self.reserve_with(max_count, WaitMode::Blocking, || {
-                reading = self.counter.scale.to_reading(wall_us());
-                Some(reading.unix_us)
-            })
-        })?;
-
-        let tick_end_us = reading.unix_us.saturating_add(rules.tick_us - reading.time.offset_us);
-        self.window.set(reading.unix_us..tick_end_us.min(self.counter.last_check().until_us));
-
-        let range = self.ranges.borrow().for_tick(rules.tick_of(run.first), rules.sequences_per_tick());
-        let range_end = (run.first & !(rules.sequences_per_tick() - 1)).saturating_add(range.end);
-        self.window_limit.set(range_end.min(rules.layout_end).min(self.lease_ceiling.get()));
-        Ok(run)
     }
 
     /// Reserves between 1 and `max_count` positions on any clock.
@@ -148,7 +159,7 @@ impl Engine {
         };
         let mut wait = None;
         loop {
-            self.counter.guard_mapping(wall_us);
+            self.counter.guard_mapping();
             let full = match self.counter.reserve(
                 || read_clock_us().map(|now_us| self.counter.scale.to_reading(now_us)).ok_or(clock_failure),
                 |position, reading| self.choose_run(position, reading, max_count, timed_out_position),

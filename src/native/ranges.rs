@@ -25,6 +25,9 @@ impl SequenceRanges {
     /// Returns the sequences that may be used in `tick`. A tick before the first range is not restricted.
     #[inline(always)]
     pub fn for_tick(&self, tick: i64, sequences_per_tick: u64) -> Range<u64> {
+        if self.list.is_empty() && self.seed.is_none() {
+            return 0..sequences_per_tick;
+        }
         let active = self.list.iter().rfind(|range| range.from_tick <= tick);
         let Range { start, end } = active.map_or(0..sequences_per_tick, |range| range.sequences.clone());
         // A random start stays in the lower half of the range, so that no tick is left with only a few IDs. It is

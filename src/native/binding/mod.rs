@@ -50,7 +50,7 @@ fn lookup<T>(table: &RefCell<Slab<Rc<T>>>, handle: u32) -> Result<Rc<T>> {
 
 /// Looks up a counter, and guards its mapping so that the caller can safely access its value.
 fn get_counter(env: &Env, handle: u32) -> Result<Rc<Counter>> {
-    lookup(&get_instance(env)?.counters, handle).inspect(|counter| counter.guard_mapping(wall_us))
+    lookup(&get_instance(env)?.counters, handle).inspect(|counter| counter.guard_mapping())
 }
 
 fn to_u64(value: &BigInt) -> Result<u64> {
