@@ -108,7 +108,7 @@ function useEveryCall(addon) {
   const [engine, clocked] = [counter.createEngine(OPTIONS), counter.createEngine(OPTIONS, addon.now)]
   engine.setCeiling(MAX)
   engine.fill(new BigUint64Array(1), 0, 1)
-  return [nextOf(engine), engine.bindNextString(Object)(), nextOf(clocked)]
+  return [nextOf(engine), nextOf(clocked)]
 }
 
 const UNASKED = ['graupelVersion', 'guardMappings', 'freeCounter', 'freeEngine']

@@ -55,8 +55,9 @@ export interface Engine {
    * Returns a function that makes one ID, or else returns the result of `onFailure`. A generator exposes that very
    * function, because at a low rate each further call would run unoptimized and from cold caches.
    */
-  bindNext<Fallback>(onFailure: OnFailure<Fallback>): () => bigint | Fallback
-  bindNextString<Fallback>(onFailure: OnFailure<Fallback>): () => string | Fallback
+  bindNext<Fallback>(onFailure: (failure: Failure) => Fallback): () => bigint | Fallback
+  /** Just after such a call, this holds the ID's two halves. A string is faster to make from them than from the bigint. */
+  readonly halves: Int32Array
   /** Writes IDs to `target`, from the index `from` to just before `to`. It blocks when a tick is full. */
   fill(target: Target, from: number, to: number): Failure | undefined
   /**
@@ -107,8 +108,6 @@ export interface Failure {
   /** After `fill`, the index of the first ID that was not written. */
   readonly filled: number
 }
-
-export type OnFailure<Fallback> = (failure: Failure) => Fallback
 
 /** From `fromTick` until the next range, only the sequence numbers from `first` to just below `end` are used. */
 export interface SequenceRange {

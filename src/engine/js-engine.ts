@@ -1,13 +1,12 @@
 // The js engine. It mirrors `src/native/engine.rs`, and a property test checks that the two give the same results.
 
-import { toDecimal } from '../id/decimal.js'
 import { halves, HIGH, LITTLE_ENDIAN, LOW, whole } from '../id/halves.js'
 import { tickAt, type TickTime } from '../id/time.js'
 import { isBytes } from '../support/check.js'
 import { monotonicMs } from '../support/clock.js'
 import { Backoff } from './backoff.js'
 import { selectClock } from './clock.js'
-import type { Counter, Engine, EngineOptions, Failure, OnFailure, SequenceRange, Target } from './engine.js'
+import type { Counter, Engine, EngineOptions, Failure, SequenceRange, Target } from './engine.js'
 import { SequenceRanges } from './ranges.js'
 import {
   joinPosition,
@@ -74,6 +73,7 @@ export class JsEngine implements Engine {
   readonly counter: Counter & JsCounterState
   readonly options: EngineOptions
   readonly now: () => number
+  readonly halves = halves
   /** Identifies this engine to its counter. A reference to the engine itself would keep it from being collected. */
   readonly #token = Symbol()
   readonly #ranges: SequenceRanges
@@ -109,23 +109,15 @@ export class JsEngine implements Engine {
     this.#nodeLow = Number(BigInt.asIntN(32, options.nodeBits))
   }
 
-  bindNext<Fallback>(onFailure: OnFailure<Fallback>): () => bigint | Fallback {
+  bindNext<Fallback>(onFailure: (failure: Failure) => Fallback): () => bigint | Fallback {
     const { stats } = this.counter
-    return () => {
+    const generate = (): bigint | Fallback => {
       const id = this.#next()
       if (typeof id !== 'bigint') return onFailure(id)
       stats.generated++
       return id
     }
-  }
-
-  bindNextString<Fallback>(onFailure: OnFailure<Fallback>): () => string | Fallback {
-    const nextId = this.bindNext(onFailure)
-    return () => {
-      const id = nextId()
-      // An ID is also left in `halves`.
-      return typeof id === 'bigint' ? toDecimal(halves[HIGH]!, halves[LOW]!) : id
-    }
+    return generate
   }
 
   fill(target: Target, from: number, to: number): Failure | undefined {

@@ -1,8 +1,6 @@
 // `Counter` and `Engine` on the Rust core.
 
-import { toDecimal } from '../id/decimal.js'
-import { HIGH, LOW } from '../id/halves.js'
-import { requireAnswers, throwNoAnswer, type Binding, type FailureReport, type HotCalls } from './binding.js'
+import { requireAnswers, throwNoAnswer, type Binding, type FailureReport } from './binding.js'
 import type { CounterKey } from './counter-key.js'
 import {
   createStats,
@@ -10,7 +8,6 @@ import {
   type Engine,
   type EngineOptions,
   type Failure,
-  type OnFailure,
   type SequenceRange,
   type Target,
 } from './engine.js'
@@ -47,7 +44,6 @@ function toFailure(report: FailureReport | undefined, filled: number): Failure {
 export function createAddon(rawBinding: Binding): NativeAddon {
   const binding = requireAnswers(rawBinding)
   const mailbox = new BigUint64Array(new SharedArrayBuffer(24))
-  const halves = new Int32Array(mailbox.buffer, 0, 2)
   const numbers = new Int32Array(mailbox.buffer, 8)
   const { next, fill, fillWith } = binding.start(mailbox)
   const counterFinalizer = new FinalizationRegistry(rawBinding.freeCounter)
@@ -63,24 +59,24 @@ export function createAddon(rawBinding: Binding): NativeAddon {
   class NativeEngine implements Engine {
     readonly #handle: number = 0
     readonly #customClock: (() => number) | undefined
-    /** The native call that puts one ID into the mailbox. */
-    readonly #next: HotCalls['next']
     readonly counter: Counter
     readonly options: EngineOptions
     readonly now: () => number
+    readonly halves = new Int32Array(mailbox.buffer, 0, 2)
 
     constructor(handle: number, counter: Counter, options: EngineOptions, clock: (() => number) | undefined) {
       this.#handle = handle
       this.#customClock = clock
-      this.#next = clock ? () => nextOnClock(clock) : next
       this.counter = counter
       this.options = options
       this.now = clock ?? binding.now
       engineFinalizer.register(this, handle)
     }
 
-    bindNext<Fallback>(onFailure: OnFailure<Fallback>): () => bigint | Fallback {
-      const [callNext, stats] = [this.#next, this.counter.stats]
+    bindNext<Fallback>(onFailure: (failure: Failure) => Fallback): () => bigint | Fallback {
+      const clock = this.#customClock
+      const callNext = clock ? () => nextOnClock(clock) : next
+      const { stats } = this.counter
       const generate = (): bigint | Fallback => {
         // Referring to the engine keeps it alive. Otherwise its handle could be freed, and reused for another node.
         numbers[HANDLE] = this.#handle
@@ -91,14 +87,6 @@ export function createAddon(rawBinding: Binding): NativeAddon {
         return mailbox[0]!
       }
       return generate
-    }
-
-    bindNextString<Fallback>(onFailure: OnFailure<Fallback>): () => string | Fallback {
-      const nextId = this.bindNext(onFailure)
-      return () => {
-        const id = nextId()
-        return typeof id === 'bigint' ? toDecimal(halves[HIGH]!, halves[LOW]!) : id
-      }
     }
 
     fill(target: Target, from: number, to: number): Failure | undefined {

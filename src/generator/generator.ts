@@ -1,8 +1,9 @@
 import { getLastIdTime } from '../engine/counter-key.js'
 import type { Engine, EngineName, Failure } from '../engine/engine.js'
 import { MAX_BATCH, toTargetView, type FillTarget } from '../engine/target.js'
-import { toDecimals } from '../id/decimal.js'
+import { toDecimal, toDecimals } from '../id/decimal.js'
 import { decodeWithPlan } from '../id/decode.js'
+import { HIGH, LOW } from '../id/halves.js'
 import type { IdLike } from '../id/id.js'
 import { getBitPlan, type Layout, type Parts } from '../id/layout.js'
 import { checkInteger, checkObject } from '../support/check.js'
@@ -15,7 +16,7 @@ import { fillAsync } from './fill-async.js'
 import { allocate, selectAddon } from './host.js'
 import { openEngine } from './open-engine.js'
 import { resolveSettings, type GeneratorOptions, type GeneratorSettings } from './options.js'
-import { fillWithRetries, recover } from './retry.js'
+import { bindWithRetries, fillWithRetries } from './retry.js'
 
 /** IDs as bytes: eight each, big-endian, ascending. A `Buffer` in Node, and a `Uint8Array` on the web. */
 export type Batch = typeof globalThis extends { Buffer: { alloc(size: number): infer Bytes } } ? Bytes : Uint8Array
@@ -93,22 +94,6 @@ function getStats({ counter, options, now }: Engine): Stats {
   return { ...counter.getTotalStats(), aheadMs: Math.max(aheadMs, 0) }
 }
 
-type SingleCalls = Pick<IdGenerator, 'generate' | 'generateString' | 'tryGenerate'>
-
-function bindSingleCalls(engine: Engine, fail: (failure: Failure) => never): SingleCalls {
-  const calls: SingleCalls = {
-    generate: engine.bindNext((failure) => (recover(engine, failure) ? calls.generate() : fail(failure))),
-    generateString: engine.bindNextString((failure) =>
-      recover(engine, failure) ? calls.generateString() : fail(failure),
-    ),
-    tryGenerate: engine.bindNext((failure) => {
-      if (recover(engine, failure)) return calls.tryGenerate()
-      return failure.reason === 'lease-ceiling' ? fail(failure) : undefined
-    }),
-  }
-  return calls
-}
-
 /**
  * Builds a generator's public methods on an engine. A lease passes `getCeilingError` to explain the failure
  * `lease-ceiling`, and calls `setEngine` when it moves to another node.
@@ -119,13 +104,15 @@ export function createMethods(
   getCeilingError?: () => GraupelError,
 ): { methods: Omit<IdGenerator<string>, 'node'>; setEngine: (engine: Engine) => void } {
   const plan = getBitPlan(settings.layout)
-  let calls = bindSingleCalls(engine, fail)
+  let next = bindWithRetries(engine, fail)
+  let tryNext = bindWithRetries(engine, failOnlyForLease)
   const layoutEnd = !settings.clock && describeNearEnd(settings.layout, engine.now())
   if (layoutEnd) warnOnce('GRAUPEL_LAYOUT_END', layoutEnd)
 
   function setEngine(replacement: Engine): void {
     engine = replacement
-    calls = bindSingleCalls(engine, fail)
+    next = bindWithRetries(engine, fail)
+    tryNext = bindWithRetries(engine, failOnlyForLease)
   }
 
   function fail(failure: Failure): never {
@@ -133,22 +120,26 @@ export function createMethods(
     throw toError(failure, engine.options, settings)
   }
 
-  // Only a lease needs this extra call, because its engine can be replaced.
-  const currentCalls: SingleCalls = {
-    generate: () => calls.generate(),
-    generateString: () => calls.generateString(),
-    tryGenerate: () => calls.tryGenerate(),
+  function failOnlyForLease(failure: Failure): undefined {
+    return failure.reason === 'lease-ceiling' ? fail(failure) : undefined
   }
 
+  // Only a lease needs the extra call, because its engine can be replaced.
+  const generate = getCeilingError ? () => next() : next
   const methods: Omit<IdGenerator<string>, 'node'> = {
     layout: settings.layout,
     engine: engine.counter.engineName,
-    ...(getCeilingError ? currentCalls : calls),
+    generate,
+    generateString() {
+      generate()
+      return toDecimal(engine.halves[HIGH]!, engine.halves[LOW]!)
+    },
     generateStrings(count) {
       const ids = new BigUint64Array(checkInteger('count', count, 0, MAX_STRINGS))
       const failure = fillWithRetries(engine, ids, count)
       return failure ? fail(failure) : toDecimals(ids)
     },
+    tryGenerate: () => tryNext(),
     generateBatch(count) {
       const batch = allocateBatch(count)
       const failure = fillWithRetries(engine, batch, count)
@@ -169,7 +160,7 @@ export function createMethods(
     decode: (id) => decodeWithPlan(plan, id),
     stats: () => getStats(engine),
     *[Symbol.iterator]() {
-      for (;;) yield calls.generate()
+      for (;;) yield generate()
     },
   }
   return { methods, setEngine }

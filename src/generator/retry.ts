@@ -4,10 +4,16 @@ import type { Engine, Failure, Target } from '../engine/engine.js'
 import { detachedTargetError } from '../engine/target.js'
 
 /** Returns whether the call that failed should be repeated. */
-export function recover({ counter: { membership } }: Engine, { reason }: Failure): boolean {
+function recover({ counter: { membership } }: Engine, { reason }: Failure): boolean {
   if (reason !== 'not-joined' || !membership) return false
   membership.recover()
   return true
+}
+
+export function bindWithRetries<Result>(engine: Engine, fail: (failure: Failure) => Result): () => bigint | Result {
+  const retryOrFail = (failure: Failure): bigint | Result => (recover(engine, failure) ? next() : fail(failure))
+  const next = engine.bindNext(retryOrFail)
+  return next
 }
 
 export function fillWithRetries(engine: Engine, target: Target, count: number): Failure | undefined {

@@ -1,6 +1,7 @@
 import { getTick, min, toPosition } from '../engine/counter-key.js'
 import type { Engine } from '../engine/engine.js'
 import { toError } from '../generator/errors.js'
+import { selectAddon } from '../generator/host.js'
 import { openEngine } from '../generator/open-engine.js'
 import { timeOfTick } from '../id/time.js'
 import { monotonicMs } from '../support/clock.js'
@@ -40,7 +41,7 @@ export class LeasedNode {
 
   constructor(settings: LeaseSettings, grant: Grant, allocation: Allocation) {
     this.grant = grant
-    this.engine = openEngine(settings.generator, settings.addon, grant.node, true)
+    this.engine = openEngine(settings.generator, selectAddon(settings.generator), grant.node, true)
     this.server = grant.server
     this.#settings = settings
     this.#allocation = allocation

@@ -1,7 +1,6 @@
 import { checkInteger } from '../support/check.js'
 import { preciseWallMs } from '../engine/clock.js'
 import type { EngineOptions } from '../engine/engine.js'
-import type { NativeAddon } from '../engine/native.js'
 import { selectAddon } from '../generator/host.js'
 import { tickAt } from '../id/time.js'
 import { invalidOption } from '../support/errors.js'
@@ -88,7 +87,6 @@ export interface LeaseSettings extends Pick<LeaseOptions, 'onStatus' | 'onError'
   /** Closes the connection of a store that was given as a URL. The next request opens a new one. */
   readonly disconnect: (() => void) | undefined
   readonly generator: GeneratorSettings
-  readonly addon: NativeAddon | undefined
   readonly now: () => number
   /** Returns the tick that the clock will be in `aheadMs` from now. */
   readonly tickAfter: (aheadMs: number) => number
@@ -151,9 +149,9 @@ export async function resolveLeaseSettings(leaseOptions: LeaseOptions<string>): 
     behaviour: { ...requested.behaviour, borrowUs: Math.min(requested.behaviour.borrowUs, ttlMs * 500) },
   }
   const engineOptions = toEngineOptions(generator, 0)
-  const addon = selectAddon(generator)
   // The lease must read the same clock as the engine, which fake timers may not affect.
-  const now = generator.clock ?? addon?.now ?? preciseWallMs
+  const engineClock = selectAddon(generator)?.now ?? preciseWallMs
+  const now = generator.clock ?? engineClock
   const renewEveryMs = Math.min(Math.ceil(ttlMs / 10), store.checkInMs ?? Infinity)
   return {
     store,
@@ -162,7 +160,6 @@ export async function resolveLeaseSettings(leaseOptions: LeaseOptions<string>): 
     onError,
     generator,
     engineOptions,
-    addon,
     now,
     tickAfter: (aheadMs) => tickAt(now() + aheadMs, engineOptions).tick,
     // The name uses JSON escapes, because PostgreSQL text cannot contain NUL and UTF-8 cannot encode a lone surrogate.
