@@ -1,4 +1,5 @@
 // The sequence ranges that an engine may use. Only a lease sets them, so these tests take the engines from the source.
+import { setTimeout as delay } from 'node:timers/promises'
 import test from 'ava'
 import fc from 'fast-check'
 import { createGenerator, decode, layouts } from 'graupel'
@@ -74,6 +75,42 @@ onEachEngine(test, 'on the real clock a range holds from the next ID on, in sing
     t.true(isRising(ids))
     t.true(ids.every((id) => id % 8n >= first && id % 8n < end))
   }
+})
+
+/** Makes IDs until they span 40 ticks of the real clock. Returns all sequence numbers, and the first of each tick. */
+async function drawOverTicks(ids) {
+  const [all, firsts] = [[], new Map()]
+  while (firsts.size < 40) {
+    await delay(2)
+    const { timestamp, sequence } = decode(ids.generate())
+    all.push(sequence)
+    if (!firsts.has(timestamp)) firsts.set(timestamp, sequence)
+  }
+  return { all, firsts: new Set(firsts.values()) }
+}
+
+onEachEngine(test, 'on the real clock, each tick starts where the sequence option says', async (t, engine) => {
+  const firstNode = engine === 'native' ? 21 : 31
+  const [reset, carry, random] = await Promise.all(
+    ['reset', 'carry', 'random'].map((sequence, index) =>
+      drawOverTicks(createGenerator({ engine, sequence, node: firstNode + index, stateDir: false })),
+    ),
+  )
+  t.deepEqual(reset.firsts, new Set([0]))
+  t.deepEqual(carry.all, [...carry.all.keys()])
+  t.true(random.firsts.size > 30 && Math.max(...random.firsts) < 2048)
+})
+
+onEachEngine(test, 'on the real clock, no ID comes from outside the layout or above a lease ceiling', (t, name) => {
+  const nextWith = (key, ceiling = MAX) => {
+    const engine = createCounter(name, { ...KEY, ...key }).createEngine({ ...KEY, ...BEHAVIOUR, ...key })
+    engine.setCeiling(ceiling)
+    return nextOf(engine)
+  }
+  const passed = BigInt(Date.now() - 100) * 8n
+  t.like(nextWith({ epoch: Date.now() + 60_000 }), { reason: 'out-of-range' })
+  t.like(nextWith({ layoutEnd: passed }), { reason: 'out-of-range' })
+  t.like(nextWith({}, passed), { reason: 'lease-ceiling' })
 })
 
 onEachEngine(test, 'a random sequence starts all over the lower half, rises and never wraps', (t, engine) => {
