@@ -156,7 +156,6 @@ export const jobs = {
   strings: createStringsJob('`generateStrings(2000)`', (texts) => texts),
   stringsAsJson: createStringsJob('`generateStrings(2000)`, then `JSON.stringify`', (texts) => JSON.stringify(texts)),
   batch100: createBatchJob(100),
-  batch500: createBatchJob(500),
   batch2000: createBatchJob(2000, true),
   fill10: createFillJob(10),
   fill4096: createFillJob(4096),

@@ -153,9 +153,7 @@ function describeNewerNode({ version, costs }: NonNullable<Results['newerNode']>
 const CHART_ONLY_PACES = [10_000, 20_000]
 
 export function formatReport(results: Results): string {
-  const { newerNode } = results
-  // The smaller batches cost about as much for each ID as the batch of 2,000.
-  const { batch100: _100, batch500: _500, ...costs } = results.costs
+  const { costs, newerNode } = results
   return [
     describeRun('npm run bench'),
     "### At a server's rate",
