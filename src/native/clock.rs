@@ -44,11 +44,11 @@ impl TickScale {
 #[cfg(unix)]
 #[inline]
 pub fn wall_us() -> i64 {
-    // `SystemTime` would add checked arithmetic that is visible in a profile.
+    // `SystemTime` would add checked arithmetic that is visible in a profile. No clock comes near an overflow here.
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: The call only writes to `time`, which is a live local.
     unsafe { libc::clock_gettime(libc::CLOCK_REALTIME, &mut time) };
-    time.tv_sec.saturating_mul(1_000_000).saturating_add(time.tv_nsec / 1000)
+    time.tv_sec.wrapping_mul(1_000_000).wrapping_add(i64::from(time.tv_nsec as u32 / 1000))
 }
 
 /// Returns the wall clock in Unix microseconds.

@@ -54,12 +54,17 @@ impl Window {
         }
         let now_us = read_clock_us();
         self.is_in_burst.set(now_us.abs_diff(self.last_reading_us.replace(now_us)) < BURST_GAP_US && kernel_uses_tsc());
-        let is_open = (self.from_us.get()..self.until_us.get()).contains(&now_us);
-        // The reading was truncated to whole microseconds, so up to 1 µs less may remain.
-        let remaining_us = if is_open && cycles.is_some() { self.until_us.get().abs_diff(now_us) - 1 } else { 0 };
-        self.last_cycles.set(cycles.unwrap_or(0));
-        self.cycle_budget.set(remaining_us.saturating_mul(MIN_CYCLES_PER_US).min(MAX_REUSE_CYCLES));
-        (!is_open).then_some(now_us)
+        self.cycle_budget.set(0);
+        if !(self.from_us.get()..self.until_us.get()).contains(&now_us) {
+            return Some(now_us);
+        }
+        if let Some(cycles) = cycles {
+            // The reading was truncated to whole microseconds, so up to 1 µs less may remain.
+            let remaining_us = self.until_us.get().abs_diff(now_us) - 1;
+            self.last_cycles.set(cycles);
+            self.cycle_budget.set(remaining_us.saturating_mul(MIN_CYCLES_PER_US).min(MAX_REUSE_CYCLES));
+        }
+        None
     }
 }
 
