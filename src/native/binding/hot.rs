@@ -121,13 +121,8 @@ extern "C" fn next(env: napi_env, info: napi_callback_info) -> napi_value {
     let Some(engine) = engines.get(instance.mailbox.argument(mailbox::HANDLE) as usize) else {
         return finish_call(env, instance, Err(invalid_arg("unknown handle")));
     };
-    match engine.reserve(1) {
-        Ok(run) => {
-            instance.mailbox.set_id(engine.options.encoder.encode(run.first));
-            finish_call(env, instance, Ok(Ok(1)))
-        }
-        Err(failure) => finish_call(env, instance, Ok(Err(failure))),
-    }
+    let reserved = engine.reserve(1).inspect(|run| instance.mailbox.set_id(engine.options.encoder.encode(run.first)));
+    finish_call(env, instance, Ok(reserved.map(|_| 1)))
 }
 
 /// `fill(target)` writes one run of IDs into `target`. It uses the wall clock, and blocks if it has to wait for a tick.
