@@ -20,8 +20,8 @@ function refuseMissingLease(): never {
   throw new GraupelError(
     'INVALID_OPTION',
     'GRAUPEL_LEASE_URL is set, but this generator has no lease. Start Node with --import graupel/register, or import ' +
-      "'graupel/register' first, and then use the top-level functions such as generate(). For development or one " +
-      'server, remove the variable.',
+      "'graupel/register' first, and then use the top-level functions such as generate(). For a second layout, call " +
+      'leaseGenerator with a namespace of its own. For development or one server, remove the variable.',
   )
 }
 
