@@ -1,6 +1,7 @@
 # Runs commands that use Wine. The Wine server crashes occasionally, and its programs then hang.
 
-max_wine_attempts=3
+# A test file that starts dozens of processes at once has crashed the server three times in a row.
+max_wine_attempts=8
 wine_server=
 
 # Every process of an attempt inherits this variable, so that stop_wine can find the processes after a server crash.
